@@ -1,0 +1,90 @@
+"""The controller as the emulation sees it: a process, an OpenFlow socket and an HTTP address."""
+
+import json
+import subprocess
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from typing import Any, Self
+
+from emulation.machine import EmulationError
+from netmodel.errors import InputError
+
+_USAGE_ERROR = 2
+_STOP_TIMEOUT_S = 120
+
+
+class ControllerProcess:
+    """It runs outside the private namespaces, so that the user's browser can reach it.
+
+    The command must print one line of JSON, with its `http` address, once it listens.
+    """
+
+    def __init__(self, command: Sequence[str], log: Path) -> None:
+        self._log = log
+        with log.open("w") as errors:
+            self._process = subprocess.Popen(
+                ["setpriv", "--pdeathsig", "KILL", *command],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                start_new_session=True,
+            )
+        assert self._process.stdout
+        try:
+            if not (line := self._process.stdout.readline()):
+                raise self._death()
+        except BaseException:
+            self.__exit__()
+            raise
+        self.http: str = json.loads(line)["http"]
+
+    def state(self) -> dict[str, Any]:
+        connection = HTTPConnection(self.http, timeout=60)
+        try:
+            connection.request("GET", "/api/state")
+            state: dict[str, Any] = json.load(connection.getresponse())
+        except (OSError, HTTPException):
+            raise self._death() from None
+        finally:
+            connection.close()
+        return state
+
+    def wait_until_ready(self, timeout_s: float) -> None:
+        deadline = time.monotonic() + timeout_s
+        while not (state := self.state())["ready"]:
+            if time.monotonic() > deadline:
+                raise EmulationError(
+                    f"the controller was not ready in {timeout_s:.0f} s, with "
+                    f"{state['switches_connected']} switches connected: {self._last_words()}"
+                )
+            time.sleep(0.05)
+
+    def stop(self) -> None:
+        """Have it wake everything and exit."""
+        self._process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            if self._process.wait(_STOP_TIMEOUT_S) == 0:
+                return
+        raise self._death()
+
+    def _last_words(self) -> str:
+        lines = (
+            self._log.read_text(errors="replace").strip().splitlines() if self._log.exists() else []
+        )
+        return lines[-1].removeprefix("error: ") if lines else "it said nothing"
+
+    def _death(self) -> Exception:
+        with suppress(subprocess.TimeoutExpired):
+            if self._process.wait(2) == _USAGE_ERROR:
+                return InputError(self._last_words())
+        return EmulationError(f"the controller failed: {self._last_words()}")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._process:
+            self._process.kill()

@@ -1,0 +1,76 @@
+"""The replayed packets, and the ledger that accounts for each one."""
+
+import struct
+from array import array
+from dataclasses import astuple, dataclass
+
+FRAME_BYTES = 128
+
+_MAGIC = b"grnisp"
+_DISCARD_PORT = 9
+_HEADERS = struct.Struct("!6s6sH BBHIBBHII HHHH")
+_PAYLOAD = struct.Struct(f"!6sQ{FRAME_BYTES - _HEADERS.size - 14}x")
+_IP_BYTES = FRAME_BYTES - 14
+_ANY_GATEWAY = bytes.fromhex("020000ffffff")
+
+
+def frame(source_mac: bytes, source: int, target: int, sequence: int) -> bytes:
+    """An Ethernet frame with a UDP datagram between two IPv4 addresses."""
+    words = 0x4500 + _IP_BYTES + 0xFF11 + source + target
+    checksum = -words % 0xFFFF  # The ones' complement sum is the sum modulo 0xFFFF.
+    ip = 0x45, 0, _IP_BYTES, 0, 255, 17, checksum, source, target
+    udp = _DISCARD_PORT, _DISCARD_PORT, _IP_BYTES - 20, 0
+    headers = _HEADERS.pack(_ANY_GATEWAY, source_mac, 0x0800, *ip, *udp)
+    return headers + _PAYLOAD.pack(_MAGIC, sequence)
+
+
+def sequence_of(data: bytes) -> int | None:
+    """The number of a replayed packet, or None for any other."""
+    if len(data) != FRAME_BYTES:
+        return None
+    magic, sequence = _PAYLOAD.unpack_from(data, _HEADERS.size)
+    return int(sequence) if magic == _MAGIC else None
+
+
+@dataclass(frozen=True)
+class Tally:
+    sent: int = 0
+    lost: int = 0
+    """Never seen by the host that they were for, so this includes the misdelivered."""
+    duplicated: int = 0
+    misdelivered: int = 0
+
+    def __sub__(self, other: "Tally") -> "Tally":
+        return Tally(*(a - b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+
+class Ledger:
+    _ARRIVED = -1
+
+    def __init__(self) -> None:
+        self._awaited_at = array("h")
+        self.delivered = self._duplicated = self._misdelivered = 0
+
+    @property
+    def sent(self) -> int:
+        return len(self._awaited_at)
+
+    def send(self, host: int) -> int:
+        """Enter a packet for a host, and return its sequence number."""
+        self._awaited_at.append(host)
+        return self.sent - 1
+
+    def receive(self, host: int, sequence: int) -> None:
+        awaited_at = self._awaited_at[sequence] if sequence < self.sent else None
+        if awaited_at == host:
+            self._awaited_at[sequence] = self._ARRIVED
+            self.delivered += 1
+        elif awaited_at == self._ARRIVED:
+            self._duplicated += 1
+        else:
+            self._misdelivered += 1
+
+    def tally(self, overdue: int) -> Tally:
+        """Count as lost those of the first `overdue` packets that have not arrived."""
+        lost = overdue - self.delivered + self._awaited_at[overdue:].count(self._ARRIVED)
+        return Tally(self.sent, lost, self._duplicated, self._misdelivered)

@@ -1,0 +1,137 @@
+"""Sending a traffic matrix as evenly spaced packets from the hosts, and receiving them."""
+
+import ctypes
+import os
+import random
+import selectors
+import socket
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass
+from ipaddress import IPv4Network
+from pathlib import Path
+
+import numpy as np
+
+from emulation.machine import EmulationError
+from emulation.packets import Ledger, Tally, frame, sequence_of
+from netmodel.arrays import Floats
+
+OVERDUE_S = 3.0
+"""A packet that has not arrived after this long is lost."""
+
+_TICK_S = 0.002
+_FIRST_ADDRESS = 3  # The gateway and the host come first; the host would answer for its own.
+_ETH_P_IP, _CLONE_NEWNET, _SO_RCVBUFFORCE = 0x0800, 0x40000000, 33
+_BUFFER_BYTES = 4 << 20
+
+
+@dataclass(frozen=True)
+class Host:
+    pid: int
+    interface: str
+    prefix: IPv4Network
+    mac: str
+
+
+class Replay:
+    def __init__(self, hosts: list[Host]) -> None:
+        self._sockets = [_socket_in(host) for host in hosts]
+        self._macs = [bytes.fromhex(host.mac.replace(":", "")) for host in hosts]
+        # Open vSwitch's userspace hash ignores UDP ports, so the addresses must vary.
+        self._addresses = [range(int(h.prefix[_FIRST_ADDRESS]), int(h.prefix[-1])) for h in hosts]
+        self._random = random.Random(0)
+        self._phases = np.random.default_rng(0)
+        self._ledger = Ledger()
+        self._due: deque[tuple[float, int]] = deque()
+        self._sent_by: deque[tuple[float, int]] = deque([(0.0, 0)])
+        self._lock = threading.Lock()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def offer(self, packets_per_s: Floats, seconds: float) -> None:
+        """From now, and for this long only, send at these rates between hosts."""
+        rates = packets_per_s.ravel()
+        phase = self._phases.random(len(rates))
+        counts = np.ceil(rates * seconds - phase).clip(0).astype(int)
+        pairs = np.repeat(np.arange(len(rates)), counts)
+        nth = np.arange(len(pairs)) - np.repeat(counts.cumsum() - counts, counts)
+        times = time.monotonic() + (nth + phase[pairs]) / rates[pairs]
+        order = np.argsort(times)
+        due = deque(zip(times[order].tolist(), pairs[order].tolist(), strict=True))
+        with self._lock:
+            self._due = due
+
+    def tally(self) -> Tally:
+        """The count so far. Packets that may still be on their way are not lost yet."""
+        if not self._thread.is_alive():
+            raise EmulationError("the traffic replay broke down")
+        with self._lock:
+            while len(self._sent_by) > 1 and self._sent_by[1][0] < time.monotonic() - OVERDUE_S:
+                self._sent_by.popleft()
+            return self._ledger.tally(self._sent_by[0][1])
+
+    def settle(self) -> Tally:
+        """Stop sending, wait for the packets on their way, and count."""
+        with self._lock:
+            self._due = deque()
+        deadline = time.monotonic() + OVERDUE_S
+        while self._ledger.delivered < self._ledger.sent and time.monotonic() < deadline:
+            time.sleep(0.01)
+        with self._lock:
+            self._sent_by = deque([(0.0, self._ledger.sent)])
+        return self.tally()
+
+    def _run(self) -> None:
+        selector = selectors.DefaultSelector()
+        for host, channel in enumerate(self._sockets):
+            selector.register(channel, selectors.EVENT_READ, host)
+        while True:
+            ready = selector.select(_TICK_S)
+            with self._lock:
+                for key, _ in ready:
+                    self._receive(key.data)
+                self._send_due(time.monotonic())
+
+    def _receive(self, host: int) -> None:
+        with suppress(OSError):
+            while True:
+                if (sequence := sequence_of(self._sockets[host].recv(2048))) is not None:
+                    self._ledger.receive(host, sequence)
+
+    def _send_due(self, now: float) -> None:
+        before = self._ledger.sent
+        while self._due and self._due[0][0] <= now:
+            source, target = divmod(self._due.popleft()[1], len(self._sockets))
+            ends = (self._random.choice(self._addresses[host]) for host in (source, target))
+            data = frame(self._macs[source], next(ends), next(ends), self._ledger.send(target))
+            with suppress(OSError):  # The ledger holds it, so it counts as lost.
+                self._sockets[source].send(data)
+        if self._ledger.sent > before:
+            self._sent_by.append((now, self._ledger.sent))
+
+
+def _socket_in(host: Host) -> socket.socket:
+    """A socket stays in the network namespace where it was made."""
+    with (
+        Path("/proc/thread-self/ns/net").open() as home,
+        Path(f"/proc/{host.pid}/ns/net").open() as away,
+    ):
+        _enter(away.fileno())
+        try:
+            channel = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
+            channel.bind((host.interface, _ETH_P_IP))
+        finally:
+            _enter(home.fileno())
+    try:
+        channel.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+    except PermissionError:
+        channel.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+    return channel
+
+
+def _enter(namespace: int) -> None:
+    if ctypes.CDLL(None, use_errno=True).setns(namespace, _CLONE_NEWNET):
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))

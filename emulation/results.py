@@ -1,0 +1,91 @@
+"""What an emulated day reports, and how it follows from samples of the ports."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from statistics import fmean
+
+from emulation.packets import Tally
+from emulation.ports import PortSample
+from netmodel.network import Network
+from netmodel.plan import saving
+
+
+@dataclass(frozen=True)
+class Step:
+    """Rates are in the network's real units. Power and counts are those at the step's end."""
+
+    time: datetime
+    offered_mbps: float
+    measured_mbps: float | None
+    """The mean of the controller's measurements that lie wholly inside the step."""
+    power_w: float
+    mean_power_w: float
+    peak_utilization: float
+    """Of the busiest link over the whole step, by its port's byte counter."""
+    nodes_asleep: int
+    links_asleep: int
+
+
+@dataclass(frozen=True)
+class Result:
+    steps: tuple[Step, ...]
+    packets: Tally
+    reconfigurations: int
+    full_power_w: float
+    peak_packets_per_s: float
+
+    @property
+    def saving(self) -> float:
+        return saving(
+            sum(step.mean_power_w for step in self.steps), self.full_power_w * len(self.steps)
+        )
+
+    @property
+    def peak_utilization(self) -> float:
+        return max(step.peak_utilization for step in self.steps)
+
+    @property
+    def unharmed(self) -> bool:
+        return self.packets == Tally(self.packets.sent)
+
+
+class StepWatch:
+    """Gathers one step. `shrink` is the emulated rate over the real one."""
+
+    def __init__(self, network: Network, shrink: float, first: PortSample) -> None:
+        self._network, self._shrink = network, shrink
+        self._first = self._last = first
+        self.began = first.time
+        self._energy_j = 0.0
+        self._measured_mbps: dict[float, float] = {}
+
+    @property
+    def elapsed_s(self) -> float:
+        return self._last.time - self.began
+
+    def _power_w(self, sample: PortSample) -> float:
+        return self._network.power_w(self._network.idle_nodes(sample.links_down), sample.links_down)
+
+    def see_ports(self, sample: PortSample) -> None:
+        mean_w = (self._power_w(self._last) + self._power_w(sample)) / 2
+        self._energy_j += mean_w * (sample.time - self._last.time)
+        self._last = sample
+
+    def see_measurement(self, measurement: dict[str, float] | None, now: float) -> None:
+        if measurement and now - measurement["age_s"] - measurement["window_s"] >= self.began:
+            # The same measurement is seen many times. Its exact length tells it from the others.
+            self._measured_mbps[measurement["window_s"]] = measurement["total_mbps"] / self._shrink
+
+    def step(self, when: datetime, offered_mbps: float) -> Step:
+        network, last = self._network, self._last
+        mbps = (last.sent_bytes - self._first.sent_bytes) * 8 / 1e6 / self.elapsed_s / self._shrink
+        return Step(
+            time=when,
+            offered_mbps=offered_mbps,
+            measured_mbps=fmean(self._measured_mbps.values()) if self._measured_mbps else None,
+            power_w=self._power_w(last),
+            mean_power_w=self._energy_j / self.elapsed_s,
+            peak_utilization=float((mbps / network.arc_capacity_mbps).max()),
+            nodes_asleep=len(network.idle_nodes(last.links_down)),
+            links_asleep=len(last.links_down),
+        )

@@ -1,0 +1,5 @@
+"""`python -m greenisp`."""
+
+from greenisp.cli import main
+
+main()

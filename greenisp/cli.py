@@ -1,0 +1,58 @@
+"""The command line."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from greenisp import __version__
+from greenisp.commands import check, controller, emulate, export, plan
+from netmodel.errors import GreenispError, InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="\b\nExamples:\n"
+    "  greenisp demo\n"
+    "  greenisp plan isp --scale 0.38\n"
+    "  greenisp check network.json --traffic traffic.csv\n"
+    "  greenisp controller lab.json",
+)
+for command in (
+    emulate.demo,
+    emulate.emulate,
+    controller.controller,
+    plan.plan,
+    check.check,
+    export.export,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"greenisp {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _greenisp(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Put the idle routers and links of an ISP to sleep, without losing a packet."""
+
+
+def main() -> None:
+    """Exit with 0 when done, 1 when the work failed, and 2 for bad input or usage."""
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # So clean-ups run.
+    try:
+        app(prog_name="greenisp")
+    except GreenispError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,58 @@
+"""Options that mean the same in every command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+NetworkName = Annotated[
+    str,
+    Argument(
+        metavar="NETWORK",
+        help="A network file, or isp, isp:POPS/ACCESS or synthetic:CORE/METRO/ACCESS.",
+    ),
+]
+TrafficPath = Annotated[
+    Path | None, Option("--traffic", help="A matrix or a trace: a file, a folder or an archive.")
+]
+ProfilePath = Annotated[
+    Path | None,
+    Option(
+        "--profile", help="CSV of time,factor that shapes a lone matrix. Default: the paper's day."
+    ),
+]
+Scale = Annotated[float | None, Option("--scale", metavar="F", help="Multiply all traffic by F.")]
+Load = Annotated[
+    float | None,
+    Option("--load", metavar="F", help="Scale the peak to F of the most that fits within alpha."),
+]
+Alpha = Annotated[
+    float | None,
+    Option(
+        "--alpha",
+        metavar="A",
+        help="Highest link utilization allowed. Default: 0.5, or 1 for synthetic networks.",
+    ),
+]
+Method = Annotated[
+    str,
+    Option("--method", metavar="M", help="auto, opt-v1, or a heuristic such as mp-mp or lf-lf."),
+]
+Solver = Annotated[str, Option("--solver", metavar="S", help="For the ILPs: highs, cbc or gurobi.")]
+TimeLimit = Annotated[float, Option("--time-limit", metavar="SECONDS", help="For each plan.")]
+Gap = Annotated[
+    float,
+    Option("--gap", metavar="RATIO", help="Stop once a plan is proven this near the optimum."),
+]
+Seed = Annotated[
+    int, Option("--seed", metavar="N", min=0, help="For built-in networks, ties and searches.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
+Http = Annotated[
+    str, Option("--http", metavar="HOST:PORT", help="Where to serve metrics and state.")
+]
+Headroom = Annotated[
+    float, Option("--headroom", metavar="RATIO", help="Plan for this much more than is measured.")
+]
+
+DEFAULT_HTTP = "127.0.0.1:9653"

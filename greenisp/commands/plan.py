@@ -1,0 +1,62 @@
+"""`greenisp plan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from greenisp import output
+from greenisp.commands import options as o
+from optimizer.options import Options
+
+
+def plan(
+    network: o.NetworkName,
+    traffic: o.TrafficPath = None,
+    scale: o.Scale = None,
+    load: o.Load = None,
+    alpha: o.Alpha = None,
+    method: o.Method = Options.method,
+    solver: o.Solver = Options.solver,
+    time_limit: o.TimeLimit = Options.time_limit_s,
+    gap: o.Gap = Options.gap,
+    seed: o.Seed = Options.seed,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the plan file.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Find what can sleep under one traffic matrix."""
+    from greenisp.inputs import read_inputs
+    from netmodel.formats.native_json import plan_summary, write_plan
+    from netmodel.formats.source import require_writable
+    from optimizer import methods
+
+    if out:
+        require_writable(out)
+    inputs = read_inputs(network, traffic, scale, load, alpha, seed)
+    options = Options(method, inputs.alpha, time_limit, gap, solver, seed)
+    matrix = inputs.matrix()
+    output.tell(inputs.notes)
+    result = methods.plan(inputs.network, matrix, options)
+    if out:
+        write_plan(result, out)
+    if as_json:
+        output.print_json(plan_summary(result), inputs.notes)
+        return
+    nodes, links = len(inputs.network.nodes), len(inputs.network.links)
+    bound_w = result.lower_bound_w
+    cut_short = ", cut short by the time limit" if result.timed_out else ""
+    output.print_facts(
+        {
+            "Network": f"{inputs.network.name}, carrying {output.rate(matrix.total_mbps)}",
+            "Asleep": f"{len(result.nodes_off)} of {nodes} routers, "
+            f"{len(result.links_off)} of {links} links",
+            "Power": f"{output.watts(result.power_w)} of {output.watts(result.full_power_w)}",
+            "Saving": f"{result.saving:.1%}",
+            "Busiest link": f"{result.peak_utilization:.1%} (alpha is {result.alpha:.0%})",
+            "Lower bound": "none proven"
+            if bound_w is None
+            else f"{output.watts(bound_w)}, a gap of {result.gap:.2%}",
+            "Method": f"{result.method}: {result.status} in {result.seconds:.1f} s{cut_short}",
+        }
+    )
+    print(output.MODELED)

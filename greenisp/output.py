@@ -1,0 +1,36 @@
+"""How results are worded. Results go to standard output, and all else to standard error."""
+
+import json
+import sys
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from netmodel.formats.notes import Notes
+
+MODELED = "Watts come from a power model, not from a meter."
+
+
+def watts(power_w: float) -> str:
+    return f"{power_w / 1e3:,.1f} kW" if power_w >= 1e4 else f"{power_w:,.0f} W"
+
+
+def rate(mbps: float) -> str:
+    return f"{mbps / 1e3:,.1f} Gbit/s" if mbps >= 1e4 else f"{mbps:,.1f} Mbit/s"
+
+
+def tell(notes: Notes) -> None:
+    for kind, texts in (("assumed", notes.assumptions), ("warning", notes.warnings)):
+        for text in texts:
+            print(f"{kind}: {text}", file=sys.stderr)
+
+
+def print_facts(facts: Mapping[str, str]) -> None:
+    width = max(map(len, facts))
+    for name, value in facts.items():
+        print(f"{name:<{width}}  {value}")
+
+
+def print_json(result: Mapping[str, Any], notes: Notes) -> None:
+    whole = {**result, "assumptions": notes.assumptions, "warnings": notes.warnings}
+    print(json.dumps(whole, default=datetime.isoformat, allow_nan=False))

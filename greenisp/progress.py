@@ -1,0 +1,99 @@
+"""An emulated day on the terminal."""
+
+from pathlib import Path
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+from emulation.day import Setup
+from emulation.packets import Tally
+from emulation.results import Result, Step
+from greenisp.output import MODELED, print_facts, rate, watts
+from netmodel.plan import saving
+
+_ROW = "{:<11} {:>14} {:>11} {:>7} {:>8} {:>7} {:>7} {:>6}"
+_HEADER = (
+    _ROW.format("", "", "", "", "Busiest", "Routers", "Links", "Lost")
+    + "\n"
+    + _ROW.format("Time", "Traffic", "Power", "Saving", "link", "asleep", "asleep", "so far")
+)
+
+
+class EmulationProgress:
+    """A line for each step, and on a terminal a live line below them."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._full_power_w = setup.network.full_power_w
+        one_day = len({time.date() for time, _ in setup.matrices}) == 1
+        self._clock = "%H:%M" if one_day else "%m-%d %H:%M"
+        self._console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
+        self._bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(bar_width=12),
+            TimeRemainingColumn(),
+            console=self._console,
+            transient=True,
+            refresh_per_second=4,
+            redirect_stdout=False,
+            disable=not self._console.is_terminal,
+        )
+        self._task = self._bar.add_task("", total=None)
+
+    def __enter__(self) -> Self:
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._console.is_terminal:
+            self._bar.stop()
+
+    def stage(self, text: str) -> None:
+        if self._console.is_terminal:
+            self._bar.update(self._task, description=text)
+        else:
+            self._console.print(text)
+
+    def started(self, http: str, folder: Path, bridge: str, peak_packets_per_s: float) -> None:
+        self._console.print(
+            f"State:    http://{http}/\n"
+            f"Metrics:  http://{http}/metrics\n"
+            f"Switches: OVS_RUNDIR={folder} ovs-ofctl -O OpenFlow13 show {bridge}\n"
+            f"The peak is played as {peak_packets_per_s:,.0f} packets a second.\n\n{_HEADER}"
+        )
+
+    def progress(self, step: Step, packets: Tally, done: float) -> None:
+        text = (
+            f"{step.time:{self._clock}}  {watts(step.power_w)}  "
+            f"{step.nodes_asleep} routers, {step.links_asleep} links asleep  {packets.lost} lost"
+        )
+        self._bar.update(self._task, description=text, completed=done, total=1)
+
+    def step_ended(self, step: Step, packets: Tally) -> None:
+        self._console.print(
+            _ROW.format(
+                f"{step.time:{self._clock}}",
+                rate(step.offered_mbps),
+                watts(step.power_w),
+                f"{saving(step.power_w, self._full_power_w):.0%}",
+                f"{step.peak_utilization:.0%}",
+                step.nodes_asleep,
+                step.links_asleep,
+                packets.lost,
+            )
+        )
+
+
+def print_summary(result: Result) -> None:
+    packets = result.packets
+    print()
+    print_facts(
+        {
+            "Energy saved": f"{result.saving:.1%} of {watts(result.full_power_w)} all day",
+            "Reconfigurations": str(result.reconfigurations),
+            "Busiest link": f"{result.peak_utilization:.1%}",
+            "Packets": f"{packets.sent:,} sent, {packets.lost:,} lost, "
+            f"{packets.duplicated:,} duplicated, {packets.misdelivered:,} misdelivered",
+        }
+    )
+    print(MODELED)

@@ -1,0 +1,1 @@
+"""What things are: networks, traffic, plans and power, with their files."""

@@ -1,0 +1,181 @@
+"""Routers and the cables between them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from ipaddress import IPv4Network
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from netmodel.arrays import Floats, Ints, Mask, frozen
+from netmodel.errors import InputError, suggest
+
+Role: TypeAlias = Literal["core", "backbone", "metro", "access", "peering"]
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A router's port to the outside, and the addresses behind it."""
+
+    port: int
+    prefix: IPv4Network
+    mac: str | None = None
+
+
+@dataclass(frozen=True)
+class Node:
+    """A router."""
+
+    id: str
+    role: Role
+    power_w: float
+    always_on: bool = False
+    transit: bool = True
+    wake_s: float = 0.0
+    dpid: int | None = None
+    edge: tuple[Edge, ...] = ()
+    longitude: float | None = None
+    latitude: float | None = None
+
+    @property
+    def is_terminal(self) -> bool:
+        """Whether traffic may start or end here even when none is measured."""
+        return self.role in ("access", "peering") or bool(self.edge)
+
+
+@dataclass(frozen=True)
+class Link:
+    """One cable. It sleeps as a whole, and its capacity holds in each direction."""
+
+    id: str
+    a: str
+    b: str
+    capacity_mbps: float
+    power_w: float
+    weight: float = 1.0
+    length_km: float = 0.0
+    always_on: bool = False
+    wake_s: float = 0.0
+    port_a: int | None = None
+    port_b: int | None = None
+
+
+@dataclass(frozen=True)
+class Network:
+    """Nodes and links, with array views of them for the hot paths.
+
+    An *arc* is one direction of a link: arc `2 * i` crosses link `i` from `a` to `b`, and
+    arc `2 * i + 1` crosses it back.
+    """
+
+    name: str
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+
+    def __post_init__(self) -> None:
+        _require_unique(
+            (f"the node id {n.id!r}", f"node {i + 1}") for i, n in enumerate(self.nodes)
+        )
+        _require_unique(
+            (f"the link id {k.id!r}", f"link {i + 1}") for i, k in enumerate(self.links)
+        )
+        for link in self.links:
+            for end in (link.a, link.b):
+                if end not in self.node_index:
+                    hint = suggest(end, self.node_index)
+                    raise InputError(f"link {link.id!r} ends at the unknown router {end!r}{hint}")
+            if link.a == link.b:
+                raise InputError(f"link {link.id!r} joins {link.a!r} to itself")
+        _require_unique(self._wiring())
+
+    def _wiring(self) -> Iterator[tuple[str, str]]:
+        """Yield each thing on live switches that can have one owner, with its owner."""
+        for node in self.nodes:
+            if node.dpid is not None:
+                yield f"dpid {node.dpid}", f"router {node.id!r}"
+            for port in {edge.port for edge in node.edge}:
+                yield f"port {port} of {node.id!r}", "an edge"
+            for edge in node.edge:
+                yield f"the prefix {edge.prefix}", f"router {node.id!r}"
+        for link in self.links:
+            for end, number in ((link.a, link.port_a), (link.b, link.port_b)):
+                if number is not None:
+                    yield f"port {number} of {end!r}", f"link {link.id!r}"
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {node.id: i for i, node in enumerate(self.nodes)}
+
+    @cached_property
+    def link_index(self) -> dict[str, int]:
+        return {link.id: i for i, link in enumerate(self.links)}
+
+    @cached_property
+    def tails(self) -> Ints:
+        """The node that each arc leaves."""
+        ends = [self.node_index[end] for link in self.links for end in (link.a, link.b)]
+        return frozen(np.array(ends, dtype=np.intp))
+
+    @cached_property
+    def heads(self) -> Ints:
+        """The node that each arc enters."""
+        return frozen(self.tails.reshape(-1, 2)[:, ::-1].ravel())
+
+    @cached_property
+    def arc_capacity_mbps(self) -> Floats:
+        return frozen(np.repeat([float(link.capacity_mbps) for link in self.links], 2))
+
+    @cached_property
+    def arc_weight(self) -> Floats:
+        return frozen(np.repeat([float(link.weight) for link in self.links], 2))
+
+    @cached_property
+    def node_power_w(self) -> Floats:
+        return frozen(np.array([node.power_w for node in self.nodes], dtype=float))
+
+    @cached_property
+    def link_power_w(self) -> Floats:
+        return frozen(np.array([link.power_w for link in self.links], dtype=float))
+
+    @cached_property
+    def transit(self) -> Mask:
+        return frozen(np.array([node.transit for node in self.nodes], dtype=bool))
+
+    @cached_property
+    def full_power_w(self) -> float:
+        return self.power_w((), ())
+
+    def power_w(self, nodes_off: Iterable[str], links_off: Iterable[str]) -> float:
+        """The power drawn with these devices asleep."""
+        nodes = np.delete(self.node_power_w, [self.node_index[name] for name in nodes_off])
+        links = np.delete(self.link_power_w, [self.link_index[name] for name in links_off])
+        return float(nodes.sum() + links.sum())
+
+    def idle_nodes(self, links_off: Iterable[str]) -> frozenset[str]:
+        """The routers that sleep when these links do: those with nothing left to do."""
+        off = set(links_off)
+        busy = {end for link in self.links if link.id not in off for end in (link.a, link.b)}
+        return frozenset(
+            node.id
+            for node in self.nodes
+            if not (node.id in busy or node.is_terminal or node.always_on)
+        )
+
+    def keeping_on(self, links: Iterable[str]) -> "Network":
+        """The same network, in which these links may not sleep."""
+        kept = set(links)
+        pinned = (replace(k, always_on=True) if k.id in kept else k for k in self.links)
+        return replace(self, links=tuple(pinned))
+
+    def arc_name(self, arc: int) -> str:
+        tail, head = self.nodes[self.tails[arc]], self.nodes[self.heads[arc]]
+        return f"{self.links[arc // 2].id} ({tail.id} to {head.id})"
+
+
+def _require_unique(claims: Iterable[tuple[str, str]]) -> None:
+    owners: dict[str, str] = {}
+    for thing, owner in claims:
+        if thing in owners:
+            raise InputError(f"{thing} is used twice: by {owners[thing]} and by {owner}")
+        owners[thing] = owner

@@ -1,0 +1,94 @@
+"""The paper's random three-level networks (its section IV-B)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from math import ceil
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from netmodel.arrays import Floats
+from netmodel.errors import InputError
+from netmodel.network import Link, Network, Node, Role
+from netmodel.paths import all_on_forest, forest_loads
+from netmodel.power import ROUTER_W, link_power_w
+from netmodel.traffic import Traffic
+
+ALPHA = 1.0
+UNIT_MBPS = 10.0
+"""The mean demand of a pair. The paper's stated 1 Gbit/s leaves nothing to save."""
+
+# By the roles of its ends: a link's channel in Mbit/s, and its range of km (Table II).
+_CLASSES: dict[tuple[Role, Role], tuple[float, tuple[float, float]]] = {
+    ("core", "core"): (10_000.0, (15, 600)),
+    ("core", "metro"): (2_500.0, (50, 500)),
+    ("metro", "metro"): (2_500.0, (20, 50)),
+    ("metro", "access"): (1_000.0, (1, 50)),
+}
+
+
+def synthetic(
+    core: int, metro: int, access: int, seed: int = 0, unit_mbps: float = UNIT_MBPS
+) -> tuple[Network, Traffic]:
+    """Draw a network of this class, with uniform traffic and capacities fitted to it."""
+    if min(core, metro, access) < 2:
+        raise InputError("a synthetic network needs at least two routers of each kind")
+    rng = np.random.default_rng(seed)
+    levels: tuple[tuple[Role, str, int], ...] = (
+        ("core", "core", core),
+        ("metro", "metro", metro),
+        ("access", "acc", access),
+    )
+    nodes = tuple(
+        Node(f"{stem}{i}", role, ROUTER_W[role]) for role, stem, n in levels for i in range(n)
+    )
+    links = []
+    for i, (one, other) in enumerate(sorted(set(_pairs(core, metro, access, rng)))):
+        a, b = nodes[one], nodes[other]
+        channel_mbps, km_range = _CLASSES[a.role, b.role]
+        km = round(rng.uniform(*km_range), 1)
+        links.append(Link(f"l{i}", a.id, b.id, channel_mbps, 0.0, 10_000 / channel_mbps, km))
+    draft = Network(f"synthetic:{core}/{metro}/{access}", nodes, tuple(links))
+    names = tuple(node.id for node in nodes if node.is_terminal)
+    traffic = Traffic(names, rng.uniform(0.5, 1.5, (access, access)) * unit_mbps)
+    return fit_capacities(draft, traffic, seed), traffic
+
+
+def _pairs(
+    core: int, metro: int, access: int, rng: np.random.Generator
+) -> Iterator[tuple[int, int]]:
+    yield from _core_pairs(core, rng)
+    places = rng.random((core + metro + access, 2))
+    cores, metros = range(core), range(core, core + metro)
+    for node in range(core, len(places)):
+        for level in (cores, metros) if node in metros else (metros,):
+            for other in _two_nearest(places, node, level):
+                yield min(node, other), max(node, other)
+
+
+def _core_pairs(core: int, rng: np.random.Generator) -> list[tuple[int, int]]:
+    """Join each pair with probability one half, drawing again until the core is connected."""
+    while True:
+        joined = np.triu(rng.random((core, core)) < 0.5, 1)
+        if connected_components(joined.astype(float), directed=False)[0] == 1:
+            return [pair for pair in combinations(range(core), 2) if joined[pair]]
+
+
+def _two_nearest(places: Floats, node: int, among: range) -> list[int]:
+    others = np.array([other for other in among if other != node])
+    distance = np.linalg.norm(places[others] - places[node], axis=1)
+    return [int(other) for other in others[np.argsort(distance)[:2]]]
+
+
+def fit_capacities(draft: Network, traffic: Traffic, seed: int) -> Network:
+    """Equation 21: grow each one-channel link until its shortest-path load fits under alpha."""
+    forest = all_on_forest(draft, traffic.terminals(draft), seed)
+    loads = forest_loads(draft, forest, traffic.toward(draft)).reshape(-1, 2).max(axis=1)
+    links = []
+    for link, load in zip(draft.links, loads, strict=True):
+        channel_mbps = link.capacity_mbps
+        capacity = max(ceil(load / (ALPHA * channel_mbps)), 1) * channel_mbps
+        power_w = link_power_w(capacity, link.length_km, channel_mbps)
+        links.append(replace(link, capacity_mbps=capacity, power_w=power_w))
+    return replace(draft, links=tuple(links))

@@ -1,0 +1,1 @@
+"""What to switch off: the planning methods, and the policy over time."""

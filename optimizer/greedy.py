@@ -1,0 +1,85 @@
+"""The paper's Algorithm 1: try each router and then each link, in a fixed order.
+
+A device stays off if the traffic still fits on shortest paths without it. This module keeps to
+the paper; improvements belong in the default planner.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from netmodel.arrays import Floats, Ints
+from netmodel.errors import NoPlanError
+from netmodel.network import Network
+from netmodel.paths import forest_routes
+from netmodel.plan import Plan
+from netmodel.traffic import Traffic
+from optimizer.capacity import require_fit
+from optimizer.options import Options
+from optimizer.problem import Problem
+from optimizer.rerouting import ShortestRouting
+
+# From the network, the flow on each link and a random source, a key: the least goes first.
+_Order = Callable[[Network, Floats, np.random.Generator], Floats | Ints]
+
+NODE_ORDERS: dict[str, _Order] = {
+    "r": lambda net, flow, rng: rng.random(len(net.nodes)),
+    "ll": lambda net, flow, rng: np.bincount(net.tails, minlength=len(net.nodes)),
+    "lf": lambda net, flow, rng: np.bincount(net.tails, np.repeat(flow, 2), len(net.nodes)),
+    "mp": lambda net, flow, rng: -net.node_power_w,
+}
+LINK_ORDERS: dict[str, _Order] = {
+    "r": lambda net, flow, rng: rng.random(len(net.links)),
+    "lf": lambda net, flow, rng: flow,
+    "mp": lambda net, flow, rng: -net.link_power_w,
+}
+HEURISTICS = tuple(f"{nodes}-{links}" for nodes in NODE_ORDERS for links in LINK_ORDERS)
+
+
+def greedy(network: Network, traffic: Traffic, options: Options) -> Plan:
+    """Run the heuristic that `options.method` names, such as `mp-mp`."""
+    problem = Problem(network, traffic, options)
+    run = GreedyRun(problem, options.method)
+    if not run.routing.fits:
+        require_fit(problem)
+        raise NoPlanError(
+            f"{options.method} routes on single shortest paths, and with seed {options.seed} they "
+            "overload a link. The traffic does fit with split routing: use --method auto, or "
+            "try another --seed"
+        )
+    return replace(run.plan(), timed_out=run.timed_out)
+
+
+class GreedyRun:
+    """One pass of Algorithm 1, which ends early at the problem's deadline."""
+
+    def __init__(self, problem: Problem, heuristic: str) -> None:
+        self._problem = problem
+        self._rng = np.random.default_rng(problem.options.seed)
+        self.routing = routing = ShortestRouting(problem)
+        self.nodes_on = np.ones(len(problem.network.nodes), dtype=bool)
+        self.timed_out = False
+        node_order, link_order = heuristic.split("-")
+        for node in self._in_order(NODE_ORDERS[node_order]):
+            if not problem.pinned_nodes[node] and self._in_time():
+                links = np.flatnonzero(problem.network.tails == node) // 2
+                self.nodes_on[node] = not routing.remove(links[routing.links_on[links]])
+        for link in self._in_order(LINK_ORDERS[link_order]):
+            if routing.links_on[link] and not problem.pinned_links[link] and self._in_time():
+                routing.remove(np.array([link]))
+
+    def _in_order(self, order: _Order) -> list[int]:
+        # Rounding keeps equal flows equal, however they were added up.
+        flow = self.routing.loads_mbps.reshape(-1, 2).sum(axis=1)
+        key = order(self._problem.network, flow, self._rng).round(6)
+        return [int(index) for index in np.argsort(key, kind="stable")]
+
+    def _in_time(self) -> bool:
+        self.timed_out = self._problem.seconds_left <= 0
+        return not self.timed_out
+
+    def plan(self) -> Plan:
+        problem = self._problem
+        routes = forest_routes(problem.network, problem.terminals, self.routing.forest)
+        return problem.plan(self.routing.links_on, routes, self.nodes_on)

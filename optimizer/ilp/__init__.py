@@ -1,0 +1,1 @@
+"""The integer linear programs of the paper, on python-mip."""

@@ -1,0 +1,33 @@
+"""Every planning method, by name."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from netmodel.errors import InputError, suggest
+from netmodel.network import Network
+from netmodel.plan import Plan
+from netmodel.traffic import Traffic
+from optimizer.auto import auto
+from optimizer.greedy import HEURISTICS, greedy
+from optimizer.ilp.methods import opt_v1
+from optimizer.options import Options
+
+Method = Callable[[Network, Traffic, Options], Plan]
+
+METHODS: dict[str, Method] = {"auto": auto, "opt-v1": opt_v1, **dict.fromkeys(HEURISTICS, greedy)}
+
+
+def method_named(name: str) -> Method:
+    if name not in METHODS:
+        raise InputError(
+            f"the method {name!r} is none of {', '.join(METHODS)}{suggest(name, METHODS)}"
+        )
+    return METHODS[name]
+
+
+def plan(network: Network, traffic: Traffic, options: Options) -> Plan:
+    """Run the method that the options name. The verifier has passed what it returns."""
+    started = time.monotonic()
+    result = method_named(options.method)(network, traffic, options)
+    return replace(result, seconds=time.monotonic() - started)

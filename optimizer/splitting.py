@@ -1,0 +1,193 @@
+"""Split routing over a given set of links, by linear programming.
+
+The LP mixes shortest-path trees for each target. It adds a tree when the prices on full links
+make it attractive, and a link's capacity row once the link overflows, so it stays small. In a
+basic solution most targets keep a single tree, which means few splits.
+"""
+
+import math
+import time
+
+import highspy
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from netmodel.arrays import Floats, Ints, Mask
+from netmodel.paths import cheapest_forest, forest_flows
+from netmodel.plan import Routes
+from optimizer.kernel import Kernel
+from optimizer.problem import Problem
+from optimizer.shares import shares_of
+
+SLACK = 1e-7
+"""How far over a limit a utilization may come out, well inside the verifier's tolerance."""
+
+_SHORT_ENOUGH = 0.01
+
+
+class Splitter:
+    """Holds a routing over links that connect the terminals, and improves it on request."""
+
+    def __init__(self, problem: Problem, links_on: Mask) -> None:
+        self._network = network = problem.network
+        self._kernel = kernel = Kernel(problem, links_on)
+        self._fixed = kernel.fixed_mbps / network.arc_capacity_mbps
+        self.least_peak = float(self._fixed.max(initial=0))
+        """No routing over these links has a lower peak utilization."""
+        self._forest = cheapest_forest(kernel, kernel.terminals, kernel.weight)
+        self._trees = forest_flows(kernel, self._forest, kernel.demand)
+        self._owners = np.arange(len(kernel.terminals))
+        self._mix = np.ones(len(kernel.terminals))
+        self._used: Floats = self._mix @ self._trees / kernel.capacity_mbps
+        self._unit = float(self._used.max(initial=0))  # It keeps the LP's numbers near 1.
+        self._rows = np.zeros(0, dtype=np.intp)
+        self._prices = np.zeros(len(kernel.arcs))
+        self._lp: highspy.Highs | None = None
+
+    @property
+    def utilization(self) -> Floats:
+        """Of each arc of the network."""
+        used = self._fixed.copy()
+        used[self._kernel.arcs] = self._used
+        return used
+
+    @property
+    def peak(self) -> float:
+        return float(self.utilization.max(initial=0))
+
+    @property
+    def bottleneck(self) -> int:
+        """An arc that holds the peak up."""
+        if self._prices.any() and self._used.max() > self._fixed.max():
+            return int(self._kernel.arcs[self._prices.argmax()])
+        return int(self.utilization.argmax())
+
+    def fits(self, limit: float, deadline: float = math.inf) -> bool:
+        """Rebalance until the peak is within the limit, or that is proven impossible."""
+        self._balance(limit + SLACK, limit + SLACK, deadline)
+        return self.peak <= limit + SLACK
+
+    def balance(self, deadline: float = math.inf) -> float:
+        """Lower the peak utilization as far as it goes, and return it."""
+        self._balance(0, math.inf, deadline)
+        return self.peak
+
+    def _balance(self, enough: float, hopeless: float, deadline: float) -> None:
+        capacity = self._kernel.capacity_mbps
+        while (
+            self.peak > max(enough, self.least_peak * (1 + SLACK))
+            and self.least_peak <= hopeless
+            and time.monotonic() < deadline
+        ):
+            worth = self._solve()
+            price = self._prices / capacity
+            # Among free links, new trees should prefer the idle ones.
+            nudge = (0.02 + (self._used / self._used.max()) ** 4) / capacity
+            trees = self._cheapest(price + nudge * 1e-10)
+            costs = trees @ price
+            self.least_peak = max(self.least_peak, float(costs.sum() / self._prices.sum()))
+            if not self._add_trees(trees, costs / self._unit < worth - 1e-10, None):
+                return
+
+    def shorten(self, limit: float, deadline: float = math.inf) -> None:
+        """Given a routing that fits, shorten its paths without passing the limit."""
+        if self._lp is None:
+            return  # The shortest paths fit.
+        kernel = self._kernel
+        length = kernel.weight / (self._mix @ self._trees @ kernel.weight)
+        costs = np.append(0.0, self._trees @ length)
+        self._lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        ceiling = max(limit, self._used.max()) / self._unit
+        self._lp.changeColBounds(0, ceiling, ceiling)
+        while True:
+            worth = self._solve()
+            if time.monotonic() > deadline:
+                return
+            price = length + self._prices / kernel.capacity_mbps / self._unit
+            trees = self._cheapest(price)
+            gain = worth - trees @ price
+            if gain.sum() < _SHORT_ENOUGH or not self._add_trees(trees, gain > 1e-9, length):
+                return
+
+    def routes(self) -> Routes:
+        kernel = self._kernel
+        chosen = np.flatnonzero(self._mix > 0)
+        shape = (len(kernel.terminals), len(self._mix))
+        mix = csr_array((self._mix[chosen], (self._owners[chosen], chosen)), shape=shape)
+        return kernel.unfold(shares_of(kernel, kernel.terminals, mix @ self._trees, self._forest))
+
+    def _cheapest(self, price: Floats) -> csr_array:
+        kernel = self._kernel
+        return forest_flows(kernel, cheapest_forest(kernel, kernel.terminals, price), kernel.demand)
+
+    def _solve(self) -> Floats:
+        """Optimize the mix of the trees at hand, and return the dual value of each target."""
+        lp = self._lp or self._start()
+        targets = len(self._kernel.terminals)
+        while True:
+            lp.run()
+            solution = lp.getSolution()
+            if lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+                return np.full(targets, -np.inf)  # Keep the last routing, and add no tree.
+            values = np.array(solution.col_value)
+            mix = values[1:].clip(0)
+            used = mix @ self._trees / self._kernel.capacity_mbps
+            over = np.setdiff1d(np.flatnonzero(used > values[0] * self._unit), self._rows)
+            if not len(over):
+                duals = np.array(solution.row_dual)
+                self._mix, self._used = mix, used
+                self._prices[self._rows] = (-duals[targets:]).clip(0)
+                return duals[:targets]
+            self._add_rows(over[np.argsort(-used[over])[:50]])
+
+    def _start(self) -> highspy.Highs:
+        """Column 0 is the peak utilization. The first rows make each target's mix add up to 1."""
+        self._lp = lp = highspy.Highs()
+        lp.silent()
+        lp.setOptionValue("presolve", "off")
+        lp.setOptionValue("primal_feasibility_tolerance", 1e-9)
+        lp.setOptionValue("dual_feasibility_tolerance", 1e-9)
+        count = len(self._owners)
+        lp.addVars(count + 1, np.zeros(count + 1), np.full(count + 1, np.inf))
+        lp.changeColCost(0, 1.0)
+        ones, each = np.ones(count), np.arange(count, dtype=np.int32)
+        lp.addRows(count, ones, ones, count, each, each + 1, ones)
+        return lp
+
+    def _usage(self, trees: csr_array, arcs: Ints) -> Floats:
+        mbps: Floats = trees[:, arcs].toarray()
+        return mbps / (self._kernel.capacity_mbps[arcs] * self._unit)
+
+    def _add_rows(self, arcs: Ints) -> None:
+        assert self._lp is not None
+        rows = csr_array(np.column_stack([-np.ones(len(arcs)), self._usage(self._trees, arcs).T]))
+        lower, upper = np.full(len(arcs), -np.inf), np.zeros(len(arcs))
+        self._lp.addRows(len(arcs), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
+        self._rows = np.append(self._rows, arcs)
+
+    def _add_trees(self, trees: csr_array, wanted: Mask, length: Floats | None) -> bool:
+        assert self._lp is not None
+        owners = np.flatnonzero(wanted)
+        if not (count := len(owners)):
+            return False
+        trees = trees[owners]
+        membership = owners[:, None] == np.arange(len(wanted))
+        new = csr_array(np.hstack([membership, self._usage(trees, self._rows)]))
+        costs = np.zeros(count) if length is None else trees @ length
+        lower, upper = np.zeros(count), np.full(count, np.inf)
+        self._lp.addCols(count, costs, lower, upper, new.nnz, new.indptr, new.indices, new.data)
+        self._trees = vstack([self._trees, trees], format="csr")
+        self._owners = np.append(self._owners, owners)
+        self._mix = np.append(self._mix, np.zeros(count))
+        return True
+
+
+def route(problem: Problem, links_on: Mask, deadline: float = math.inf) -> Routes | None:
+    """Short routes over these links that keep within alpha, if any are found in time."""
+    if not problem.connects(links_on):
+        return None
+    splitter = Splitter(problem, links_on)
+    if not splitter.fits(problem.options.alpha, deadline):
+        return None
+    splitter.shorten(problem.options.alpha, min(deadline, problem.deadline))
+    return splitter.routes()

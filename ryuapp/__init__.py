@@ -1,0 +1,1 @@
+"""Making it so: the OpenFlow 1.3 controller."""

@@ -1,0 +1,140 @@
+"""Between the controller's own commands and the framework's OpenFlow 1.3 messages."""
+
+from functools import lru_cache
+from ipaddress import IPv4Network
+from typing import Any, assert_never
+
+from ryuapp import messages as m
+from ryuapp.framework import ofp, parser
+
+COOKIE = 0x677265656E697370  # "greenisp". Rules with any other cookie are left alone.
+FIRST_GROUP = 0x67000000
+"""Group ids from here on, to the next multiple of 2**24, are the controller's."""
+
+_ALL_BITS = 2**64 - 1
+_ANYWHERE = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
+
+
+def encode(datapath: Any, command: m.Command) -> Any:
+    match command:
+        case m.SetRule(match, action):
+            return _flow_mod(datapath, match, ofp.OFPFC_ADD, _instructions(action))
+        case m.DeleteRule(match):
+            return _flow_mod(datapath, match, ofp.OFPFC_DELETE_STRICT, [])
+        case m.AddGroup(group, buckets):
+            outputs = [parser.OFPBucket(w, actions=[parser.OFPActionOutput(p)]) for p, w in buckets]
+            kind = ofp.OFPGT_SELECT
+            return parser.OFPGroupMod(datapath, ofp.OFPGC_ADD, kind, FIRST_GROUP + group, outputs)
+        case m.DeleteGroup(group):
+            return parser.OFPGroupMod(datapath, ofp.OFPGC_DELETE, group_id=FIRST_GROUP + group)
+        case m.SetPort(port, mac, up):
+            down = ofp.OFPPC_PORT_DOWN
+            return parser.OFPPortMod(datapath, port, mac, 0 if up else down, down, advertise=0)
+        case m.SendFrame(port, frame):
+            output = [parser.OFPActionOutput(port)]
+            return parser.OFPPacketOut(
+                datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, output, frame
+            )
+        case m.ReadPorts():
+            return parser.OFPPortDescStatsRequest(datapath, 0)
+        case m.ReadGroups():
+            return parser.OFPGroupDescStatsRequest(datapath, 0)
+        case m.ReadRules() | m.ReadCounters():
+            table = command.table if isinstance(command, m.ReadCounters) else ofp.OFPTT_ALL
+            return parser.OFPFlowStatsRequest(
+                datapath, table_id=table, cookie=COOKIE, cookie_mask=_ALL_BITS, **_ANYWHERE
+            )
+    assert_never(command)
+
+
+def _flow_mod(datapath: Any, match: m.Match, command: int, instructions: list[Any]) -> Any:
+    fields = {
+        "in_port": match.in_port,
+        "eth_type": match.eth_type,
+        "ipv4_dst": _masked(match.prefix),
+    }
+    return parser.OFPFlowMod(
+        datapath,
+        cookie=COOKIE,
+        cookie_mask=_ALL_BITS,
+        table_id=match.table,
+        command=command,
+        priority=match.priority,
+        match=parser.OFPMatch(**{name: v for name, v in fields.items() if v is not None}),
+        instructions=instructions,
+        **_ANYWHERE,
+    )
+
+
+@lru_cache(maxsize=2**16)
+def _masked(prefix: str | None) -> tuple[str, str] | None:
+    if prefix is None or prefix.endswith("/0"):
+        return None
+    network = IPv4Network(prefix)
+    return str(network.network_address), str(network.netmask)
+
+
+def _instructions(action: m.Action) -> list[Any]:
+    match action:
+        case m.Goto(table):
+            return [parser.OFPInstructionGotoTable(table)]
+        case m.Drop():
+            return []
+        case m.ToController():
+            actions = [parser.OFPActionOutput(ofp.OFPP_CONTROLLER, ofp.OFPCML_NO_BUFFER)]
+        case m.Forward(port):
+            actions = [parser.OFPActionDecNwTtl(), parser.OFPActionOutput(port)]
+        case m.Spread(group):
+            actions = [parser.OFPActionDecNwTtl(), parser.OFPActionGroup(FIRST_GROUP + group)]
+        case m.Deliver(port, mac):
+            actions = [parser.OFPActionSetField(eth_dst=mac)] if mac else []
+            actions.append(parser.OFPActionOutput(port))
+    return [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)]
+
+
+def decode_match(entry: Any) -> m.Match:
+    fields = dict(entry.match.items())
+    in_port, eth_type = fields.get("in_port"), fields.get("eth_type")
+    by_address = in_port is None and eth_type is not None
+    prefix = _prefix(fields.get("ipv4_dst", ("0.0.0.0", "0"))) if by_address else None
+    return m.Match(entry.table_id, entry.priority, in_port, eth_type, prefix)
+
+
+@lru_cache(maxsize=2**16)
+def _prefix(field: str | tuple[str, str]) -> str:
+    return str(IPv4Network(field))
+
+
+def decode_action(entry: Any) -> m.Action:
+    match entry.instructions:
+        case [parser.OFPInstructionGotoTable(table_id=table)]:
+            return m.Goto(table)
+        case [parser.OFPInstructionActions(actions=actions)]:
+            match actions:
+                case [parser.OFPActionOutput(port=ofp.OFPP_CONTROLLER)]:
+                    return m.ToController()
+                case [parser.OFPActionDecNwTtl(), parser.OFPActionOutput(port=port)]:
+                    return m.Forward(port)
+                case [parser.OFPActionDecNwTtl(), parser.OFPActionGroup(group_id=group)]:
+                    return m.Spread(group - FIRST_GROUP)
+                case [parser.OFPActionSetField(value=mac), parser.OFPActionOutput(port=port)]:
+                    return m.Deliver(port, mac)
+                case [parser.OFPActionOutput(port=port)]:
+                    return m.Deliver(port, None)
+    return m.Drop()
+
+
+def decode_groups(entries: list[Any]) -> dict[int, m.Buckets]:
+    return {
+        entry.group_id - FIRST_GROUP: tuple(
+            sorted((getattr(a, "port", 0), b.weight) for b in entry.buckets for a in b.actions)
+        )
+        for entry in entries
+        if 0 <= entry.group_id - FIRST_GROUP < 2**24
+    }
+
+
+def decode_port(entry: Any) -> m.Port:
+    disabled = bool(entry.config & ofp.OFPPC_PORT_DOWN)
+    state = entry.state & (ofp.OFPPS_LIVE | ofp.OFPPS_LINK_DOWN)
+    return m.Port(entry.hw_addr, disabled, live=not disabled and state == ofp.OFPPS_LIVE)

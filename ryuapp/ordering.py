@@ -1,0 +1,74 @@
+"""In what order switches may change their next hops toward one destination.
+
+A switch moves only when each of its new next hops already delivers, and when no packet could
+come back to it over any hop that may still be in use. An old hop counts as in use until a pause
+has let packets in flight and the switches' caches catch up.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Set
+from typing import NamedTuple, TypeAlias
+
+NOWHERE = -1
+"""The next hop over a link that is down."""
+
+Hops: TypeAlias = Mapping[int, Set[int]]
+
+
+class Turn(NamedTuple):
+    """Rounds are parted by barriers. Phases are parted by a pause as well."""
+
+    phase: int
+    round: int
+
+
+def turns(old: Hops, new: Hops, changing: Iterable[int], target: int) -> Iterator[tuple[int, Turn]]:
+    """Give each changing switch its turn. `new` must be loop-free and lead to the target."""
+    current = dict(old)
+    in_use = dict(old)
+    pending = list(changing)
+    turn = Turn(0, 0)
+    while pending:
+        delivering = _delivering(current, target)
+        waiting = []
+        for node in pending:
+            if new[node] <= delivering and not _reaches(in_use, new[node], node):
+                in_use[node] = in_use.get(node, frozenset()) | new[node]
+                current[node] = new[node]
+                yield node, turn
+            else:
+                waiting.append(node)
+        if len(waiting) < len(pending):
+            turn = Turn(turn.phase, turn.round + 1)
+        elif in_use != current:
+            in_use, turn = dict(current), Turn(turn.phase + 1, 0)
+        else:
+            raise ValueError("the new routes do not lead to their target")
+        pending = waiting
+
+
+def _delivering(hops: Hops, target: int) -> set[int]:
+    """The switches from which every branch ends at the target."""
+    before: dict[int, list[int]] = {}
+    for node, nexts in hops.items():
+        for after in nexts:
+            before.setdefault(after, []).append(node)
+    unsure = {node: len(nexts) for node, nexts in hops.items()}
+    found = [target]
+    for after in found:
+        for node in before.get(after, ()):
+            unsure[node] -= 1
+            if unsure[node] == 0:
+                found.append(node)
+    return set(found)
+
+
+def _reaches(hops: Hops, starts: Set[int], goal: int) -> bool:
+    pending, seen = list(starts), set(starts)
+    while pending:
+        if (node := pending.pop()) == goal:
+            return True
+        for after in hops.get(node, ()):
+            if after not in seen:
+                seen.add(after)
+                pending.append(after)
+    return False

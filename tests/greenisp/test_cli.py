@@ -1,0 +1,78 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.programs import SHARED, greenisp, greenisp_json, needs_shared
+
+REFERENCE = json.loads((SHARED / "cases/reference.json").read_text()) if SHARED.is_dir() else [None]
+
+
+def test_export_plan_and_check(tmp_path):
+    greenisp("export", "isp:2/2", "--load", 0.5, "--out", tmp_path)
+    inputs, file = (
+        [tmp_path / "network.json", "--traffic", tmp_path / "traffic.csv"],
+        tmp_path / "plan.json",
+    )
+    summary = greenisp_json("plan", *inputs, "--out", file)
+    stored = json.loads(file.read_text())
+    assert stored.keys() - summary.keys() == {"routes"}
+    assert (stored["format"], stored["status"]) == ("greenisp-plan/1", "optimal")
+    assert summary["saving"] == pytest.approx(1 - summary["power_w"] / summary["full_power_w"])
+    checked = greenisp_json("check", *inputs, "--plan", file)
+    assert (checked["nodes"], checked["links"], checked["matrices"]) == (21, 38, 1)
+    assert checked["plan"]["peak_utilization"] == pytest.approx(summary["peak_utilization"])
+    assert (
+        "over 50.00%" in greenisp("check", *inputs, "--plan", file, "--scale", 3, status=1).stderr
+    )
+    assert "its own input" in greenisp("export", *inputs, "--out", tmp_path, status=2).stderr
+    assert "Saving" in greenisp("plan", inputs[0], "--method", "mp-mp").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "cause"),
+    [
+        ("plan nowhere.json", 2, "nowhere.json: No such file"),
+        ("plan isp:1/2 --method mp-pm", 2, "did you mean"),
+        ("plan isp:1/2 --solver cplex", 2, "none of highs, cbc"),
+        ("plan isp:1/2 --alpha 50", 2, "at most 1"),
+        ("plan isp:1/2 --scale nan", 2, "--scale must be"),
+        ("plan isp:1/2 --scale 1 --load 1", 2, "not both"),
+        ("plan isp:1/2 --out /dev/null/plan.json", 2, "cannot write"),
+        ("plan isp:1/2 --load 1.2", 1, "the least alpha that fits is 0.6"),
+        ("controller isp:1/2", 2, "has no dpid"),
+        ("controller examples/lab.json --listen 6653", 2, "HOST:PORT"),
+        ("controller examples/lab.json --poll 0", 2, "polling period"),
+        ("emulate examples/lab.json", 2, "give some with --traffic"),
+        ("emulate isp:1/2 --scale 0", 2, "nothing to replay"),
+    ],
+)
+def test_failures_name_their_cause(arguments, status, cause):
+    done = greenisp(*arguments.split(), status=status)
+    assert cause in done.stderr
+    assert done.stdout == ""
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [(["--help"], {"numpy"}), (["plan", "isp:1/2"], {"mininet", "os_ken", "eventlet", "mip"})],
+)
+def test_heavy_imports_are_lazy(arguments, unwanted):
+    command = [sys.executable, "-X", "importtime", "-m", "greenisp", *arguments]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert loaded & {"typer", *unwanted} == {"typer"}
+
+
+@needs_shared
+@pytest.mark.parametrize("row", REFERENCE, ids=lambda row: row and f"{row['case']}-{row['scale']}")
+def test_an_independent_checker_accepts_the_plans(row, tmp_path):
+    folder, file = SHARED / "cases" / row["case"], tmp_path / "plan.json"
+    network, traffic = folder / "network.json", folder / "traffic.csv.gz"
+    terms = ["--alpha", str(row["alpha"]), "--scale", str(row["scale"])]
+    greenisp("plan", network, "--traffic", traffic, *terms, "--time-limit", 3, "--out", file)
+    subprocess.run(
+        [sys.executable, SHARED / "tools/check_plan.py", network, traffic, file, *terms], check=True
+    )
+    assert (json.loads(file.read_text())["lower_bound_w"] or 0) <= row["best_known_w"]

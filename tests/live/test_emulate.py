@@ -1,0 +1,146 @@
+"""Whole emulated days, as a user runs them."""
+
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+from contextlib import contextmanager
+from http.client import HTTPConnection
+from pathlib import Path
+from statistics import median
+from types import SimpleNamespace
+
+import pytest
+
+from tests.support.programs import (
+    GREENISP,
+    SHARED,
+    descendants,
+    greenisp,
+    greenisp_json,
+    needs_shared,
+    processes,
+    wait_for,
+)
+
+ANY_PORT = "--http=127.0.0.1:0"
+
+
+@contextmanager
+def emulating(arguments):
+    command = [*GREENISP, "emulate", *arguments.split(), ANY_PORT, "--json"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, start_new_session=True, **pipes) as process:
+        try:
+            said = ""
+            while "Switches:" not in said:
+                said += (line := process.stderr.readline())
+                assert line, said
+            http, folder = re.search(r"http://(\S+)/\n.*OVS_RUNDIR=(\S+)", said, re.S).groups()
+            yield SimpleNamespace(process=process, http=http, folder=Path(folder))
+        finally:
+            process.kill()
+
+
+def fetch(run, path):
+    connection = HTTPConnection(run.http, timeout=30)
+    connection.request("GET", path)
+    return connection.getresponse().read().decode()
+
+
+def ofctl(run, *arguments):
+    command = ["ovs-ofctl", "-O", "OpenFlow13", *arguments]
+    environment = os.environ | {"OVS_RUNDIR": str(run.folder)}
+    return subprocess.run(
+        command, env=environment, capture_output=True, text=True, check=True
+    ).stdout
+
+
+def sleeping_routers(run):
+    nodes = json.loads(fetch(run, "/api/state"))["nodes"]
+    return [name for name, state in nodes.items() if state == "asleep"]
+
+
+def test_a_day_on_the_small_isp():
+    with emulating("isp:4/4 --load 0.8 --steps 12 --step-seconds 10") as run:
+        bridge = "s-" + wait_for(lambda: sleeping_routers(run))[0]
+        wait_for(lambda: not re.search(r"eth\d+\).*\n *config: *0", ofctl(run, "show", bridge)))
+        assert "PORT_DOWN" in ofctl(run, "show", bridge)
+        assert re.search(r'greenisp_nodes{state="asleep"} [1-9]', fetch(run, "/metrics"))
+        output, said = run.process.communicate()
+    assert run.process.returncode == 0, said
+    result = json.loads(output)
+    assert result["packets_sent"] >= 20_000
+    assert (
+        result["packets_lost"]
+        == result["packets_duplicated"]
+        == result["packets_misdelivered"]
+        == 0
+    )
+    assert result["reconfigurations"] >= 3
+    assert result["saving"] >= 0.35
+    steps = result["steps"]
+    errors = [abs((step["measured_mbps"] or 0) / step["offered_mbps"] - 1) for step in steps]
+    assert median(errors) <= 0.05
+    night, peak = steps[2], steps[7]
+    assert night["nodes_asleep"] > peak["nodes_asleep"]
+    assert night["links_asleep"] > peak["links_asleep"]
+
+
+@needs_shared
+def test_measured_abilene_traffic():
+    folder = SHARED / "data/sndlib"
+    trace = ["--traffic", folder / "abilene-5min-20040301-02.tgz"]
+    timing = ["--steps", 4, "--step-seconds", 5]
+    result = greenisp_json("emulate", folder / "abilene.xml", *trace, *timing, ANY_PORT)
+    assert result["packets_lost"] == 0
+    assert result["steps"][0]["offered_mbps"] == pytest.approx(2541.72, abs=0.01)
+    assert result["steps"][-1]["links_asleep"] == 4
+
+
+def test_a_cut_link_shows_as_loss():
+    with emulating("isp:1/2 --scale 0.1 --steps 2 --step-seconds 6") as run:
+        wait_for(lambda: json.loads(fetch(run, "/api/state"))["reconfigurations"])
+        (port,) = re.findall(r" ([12])\(.*\n *config: *0", ofctl(run, "show", "s-acc0-0"))
+        ofctl(run, "mod-port", "s-acc0-0", port, "down")
+        output, said = run.process.communicate()
+    result = json.loads(output)
+    assert run.process.returncode == 1
+    assert "packets were lost" in said
+    assert 0 < result["packets_lost"] < result["packets_sent"]
+
+
+def controller_of(pids):
+    return next(p for p in pids if b"\0controller\0" in Path(f"/proc/{p}/cmdline").read_bytes())
+
+
+ENDINGS = {
+    "success": (lambda pid, children: None, 0),
+    "ctrl-c": (lambda pid, children: os.killpg(pid, signal.SIGINT), 130),
+    "kill-9": (lambda pid, children: os.kill(pid, signal.SIGKILL), -9),
+    "error": (lambda pid, children: os.kill(controller_of(children), signal.SIGKILL), 1),
+}
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_nothing_is_left_behind(ending):
+    act, status = ENDINGS[ending]
+    interfaces = socket.if_nameindex()
+    with emulating("isp:1/2 --steps 1 --step-seconds 3 --packet-rate 100 --method mp-mp") as run:
+        children = descendants(run.process.pid)
+        assert len(children) > 15
+        assert socket.if_nameindex() == interfaces
+        act(run.process.pid, children)
+        _, said = run.process.communicate()
+    assert run.process.returncode == status, said
+    assert "Traceback" not in said
+    wait_for(lambda: not children & processes().keys() and not run.folder.exists())
+    assert socket.if_nameindex() == interfaces
+
+
+def test_a_taken_http_port_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = f"127.0.0.1:{taken.getsockname()[1]}"
+        assert "choose another --http" in greenisp("demo", "--http", address, status=2).stderr

@@ -1,0 +1,150 @@
+"""The real engine and sessions, wired to model switches that take messages in a random order."""
+
+import random
+from itertools import takewhile
+
+from optimizer.options import Options, PolicyOptions
+from optimizer.policy import Decision, decide
+from ryuapp.engine import TICK_S, Engine, Settings
+from ryuapp.framework import ofp, parser
+from ryuapp.messages import Connected, Disconnected
+from ryuapp.rules import as_installed
+from ryuapp.session import Session
+from ryuapp.wiring import Wiring
+from tests.support import switches
+
+SETTINGS = Settings(Options("mp-mp"), PolicyOptions(interval_s=1, min_dwell_s=0), poll_s=1)
+CHANGES = (switches.FLOW_MOD, switches.GROUP_MOD, switches.PORT_MOD)
+
+
+class ScriptedPlanner:
+    """Hands out the plans that a test gives it."""
+
+    def __init__(self):
+        self.plans = []
+
+    def submit(self, request):
+        self.request = request
+
+    def poll(self):
+        return Decision("scripted", self.plans.pop(0) if self.plans else None)
+
+    def cancel(self):
+        pass
+
+
+class InlinePlanner(ScriptedPlanner):
+    def poll(self):
+        return decide(self.request, SETTINGS.planning, as_installed)
+
+
+class Datapath:
+    ofproto, ofproto_parser = ofp, parser
+
+    def __init__(self, dpid):
+        self.id, self.xid, self.inbox = dpid, 0, []
+
+    def set_xid(self, message):
+        self.xid += 1
+        message.set_xid(self.xid)
+        return self.xid
+
+    def send(self, data):
+        self.inbox += switches.pieces(data, 2)
+
+
+class Rig:
+    def __init__(self, network, planner, seed=0, settings=SETTINGS):
+        self.network, self.planner, self.settings = network, planner, settings
+        self.model, self.random = switches.Model(network), random.Random(seed)
+        self.checking = False
+        self.changes = []
+        self.mbps = {}
+        """By the indices of two of the model's hosts."""
+        self.silent = set()
+        self.refuse = lambda dpid, data: False
+        self.start()
+
+    def start(self):
+        """Start a controller. One that was running is forgotten, as if killed."""
+        self.engine = Engine(Wiring(self.network), self.settings, self.planner)
+        self.sessions = {}
+        for dpid in self.model.switches:
+            self.connect(dpid)
+
+    def connect(self, dpid):
+        self.sessions[dpid] = Session(Datapath(dpid))
+        self.send(self.engine.handle(Connected(dpid), self.model.now))
+
+    def disconnect(self, dpid):
+        del self.sessions[dpid]
+        self.send(self.engine.handle(Disconnected(dpid), self.model.now))
+
+    def send(self, batches):
+        for batch in batches:
+            self.sessions[batch.dpid].send(batch)
+
+    def hear(self, dpid, data):
+        if session := self.sessions.get(dpid):
+            message = parser.msg_parser(
+                session.datapath, 4, data[1], len(data), int.from_bytes(data[4:8]), data
+            )
+            if event := session.receive(message):
+                self.send(self.engine.handle(event, self.model.now))
+
+    def step(self):
+        """Apply one message, or else let time pass."""
+        while self.model.unsolicited:
+            self.hear(*self.model.unsolicited.pop(0))
+        busy = [d for d, s in self.sessions.items() if s.datapath.inbox and d not in self.silent]
+        if not busy:
+            self.tick()
+            return
+        dpid = self.random.choice(busy)
+        inbox = self.sessions[dpid].datapath.inbox
+        free = len(list(takewhile(lambda data: data[1] != switches.BARRIER, inbox)))
+        data = inbox.pop(self.random.randrange(free) if free else 0)
+        if self.refuse(dpid, data):
+            xid, table_full = int.from_bytes(data[4:8]), bytes([0, 5, 0, 1])
+            replies = [switches.message(switches.ERROR, xid, table_full + data[:64])]
+        else:
+            replies = self.model.switches[dpid].apply(data)
+        if data[1] in CHANGES:
+            self.changes.append((dpid, data[1]))
+            if self.checking:
+                self.model.check_reachable()
+        for reply in replies:
+            self.hear(dpid, reply)
+
+    def tick(self):
+        self.model.now += TICK_S
+        for (source, target), mbps in self.mbps.items():
+            dpid, port, _ = self.model.hosts[source]
+            switch = self.model.switches[dpid]
+            for flow in switch.lookup(port, self.model.hosts[target][2], switch.flows):
+                flow.bytes += round(mbps * 1e6 / 8 * TICK_S)
+        self.send(self.engine.tick(self.model.now))
+
+    def run_until(self, condition, within_s=60):
+        deadline = self.model.now + within_s
+        while not condition():
+            assert self.model.now < deadline, self.engine.status.decisions
+            self.step()
+
+    def run_for(self, seconds):
+        end = self.model.now + seconds
+        self.run_until(lambda: self.model.now >= end, seconds + 1)
+
+    def settle(self):
+        """Wait for the first routes. From then on, every pair is checked after every change."""
+        self.run_until(lambda: self.engine.status.ready)
+        for switch in self.model.switches.values():
+            switch.past = []
+        self.model.check_reachable()
+        self.checking = True
+        return self
+
+    def enact(self, plan):
+        done = self.engine.status.reconfigurations
+        self.planner.plans.append(plan)
+        self.run_until(lambda: self.engine.status.reconfigurations > done)
