@@ -27,8 +27,9 @@ host() { # BRIDGE NUMBER
 
 dpid=0
 for bridge in west east small big; do
+    dpid=$((dpid + 1))
     ovs-vsctl add-br "$bridge" -- set bridge "$bridge" datapath_type=netdev fail_mode=secure \
-        protocols=OpenFlow13 other-config:datapath-id="$(printf %016x $((++dpid)))" \
+        protocols=OpenFlow13 other-config:datapath-id="$(printf %016x "$dpid")" \
         -- set-controller "$bridge" "$controller"
 done
 cable west 1 small 1

@@ -77,6 +77,7 @@ class GreenIsp(App):
             self._sessions[dpid] = Session(datapath)
             self._pass_on(Connected(dpid))
             if replaced:
+                log.warning("dpid %d connected twice; do two switches share it?", dpid)
                 hub.spawn(replaced.datapath.close)
         else:
             if dpid not in self._refused:

@@ -170,9 +170,9 @@ class Engine:
             return self._why_restore
         if changed := sorted(self._failed ^ self._failed_links()):
             return f"link {changed[0]} {'is back' if changed[0] in self._failed else 'failed'}"
+        if self._stopping:
+            return "stopping"
         if self._plan.links_off:
-            if self._stopping:
-                return "stopping"
             patience_s = STALE_POLLS * self._settings.poll_s + PATIENCE_S
             if not self._measurement or self._now - self._measurement.ended > patience_s:
                 return "the traffic is no longer measured"

@@ -23,9 +23,9 @@ class StatusCollector(Collector):
             ("switches_connected", "Switches with a control channel.", status.switches_connected),
             ("alpha_ratio", "Highest link utilization that plans may use.", status.alpha),
             (
-                "traffic_bits_per_second",
+                "traffic_bytes_per_second",
                 "Traffic entering the network, by the latest measurement.",
-                measured.traffic.total_mbps * 1e6 if measured else None,
+                measured.traffic.total_mbps * 1e6 / 8 if measured else None,
             ),
             (
                 "measurement_age_seconds",

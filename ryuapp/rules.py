@@ -5,6 +5,7 @@ destination; rerouting never touches it. Table 2 routes by longest prefix.
 """
 
 from dataclasses import replace
+from ipaddress import IPv4Network
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -42,6 +43,21 @@ def fixed_rules(wiring: Wiring) -> dict[int, dict[Match, Action]]:
     for dpid, port in wiring.ends:
         tables[dpid][Match(CLASSIFY, _PRIORITY + 1, port, IPV4)] = Goto(ROUTE)
     return tables
+
+
+def nested_matches(wiring: Wiring) -> list[Match]:
+    """The routing matches of prefixes that lie inside a wider one.
+
+    Where such a prefix has no route it needs a drop rule. Otherwise the switch's cache would hold
+    the wider route for it, and use that for a while after its own route is installed.
+    """
+    return [
+        prefix_match(ROUTE, prefix)
+        for prefix, network in ((p, IPv4Network(p)) for p in wiring.owners)
+        if any(
+            str(network.supernet(new_prefix=n)) in wiring.owners for n in range(network.prefixlen)
+        )
+    ]
 
 
 def next_hops(wiring: Wiring, routes: Routes, target: int) -> dict[int, Buckets]:

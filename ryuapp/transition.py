@@ -16,6 +16,7 @@ from ryuapp.messages import (
     Buckets,
     DeleteGroup,
     DeleteRule,
+    Drop,
     Forward,
     Match,
     Orders,
@@ -23,7 +24,7 @@ from ryuapp.messages import (
     Spread,
 )
 from ryuapp.ordering import NOWHERE, Turn, turns
-from ryuapp.rules import ROUTE, SLOTS, fixed_rules, next_hops, prefix_match
+from ryuapp.rules import ROUTE, SLOTS, fixed_rules, nested_matches, next_hops, prefix_match
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,17 @@ class _Transition:
         }
         self._groundwork: Orders = defaultdict(list)
         self._moves: dict[Turn, Orders] = defaultdict(lambda: defaultdict(list))
+        nested = nested_matches(wiring)
         for dpid, rules in self._wanted.items():
+            held = self._switches[dpid].rules
             for match, action in rules.items():
-                if self._switches[dpid].rules.get(match) != action:
+                if held.get(match) != action:
                     self._groundwork[dpid].append(SetRule(match, action))
+            for match in nested:
+                if match not in rules:
+                    rules[match] = Drop()
+                    if match not in held:
+                        self._groundwork[dpid].append(SetRule(match, Drop()))
         for prefix, target in wiring.owners.items():
             hops = next_hops(wiring, routes, target)
             self._reroute(prefix_match(ROUTE, prefix), wiring.dpids[target], hops)
@@ -70,8 +78,11 @@ class _Transition:
         for dpid, switch in self._switches.items():
             wanted = self._wanted[dpid]
             used = {action.group for action in wanted.values() if isinstance(action, Spread)}
-            for match in switch.rules.keys() - wanted.keys():
-                stale_rules[dpid].append(DeleteRule(match))
+            for match, action in switch.rules.items():
+                if match not in wanted:
+                    stale_rules[dpid].append(DeleteRule(match))
+                elif isinstance(wanted[match], Drop) and action != wanted[match]:
+                    stale_rules[dpid].append(SetRule(match, Drop()))
             for group in switch.groups.keys() - used:
                 stale_groups[dpid].append(DeleteGroup(group))
         return [

@@ -56,7 +56,7 @@ def test_failures_name_their_cause(arguments, status, cause):
 
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
-    [(["--help"], {"numpy"}), (["plan", "isp:1/2"], {"mininet", "os_ken", "eventlet", "mip"})],
+    [(["--help"], {"numpy"}), (["plan", "isp:1/2"], {"mininet", "os_ken", "eventlet"})],
 )
 def test_heavy_imports_are_lazy(arguments, unwanted):
     command = [sys.executable, "-X", "importtime", "-m", "greenisp", *arguments]

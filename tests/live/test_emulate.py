@@ -32,6 +32,7 @@ ANY_PORT = "--http=127.0.0.1:0"
 def emulating(arguments):
     command = [*GREENISP, "emulate", *arguments.split(), ANY_PORT, "--json"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    command = ["env", "--default-signal=INT", *command]  # A background job inherits it ignored.
     with subprocess.Popen(command, start_new_session=True, **pipes) as process:
         try:
             said = ""

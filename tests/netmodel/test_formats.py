@@ -158,7 +158,8 @@ def sndlib(time, mbps, links=""):
     )
     return f"""<?xml version="1.0"?><network xmlns="http://sndlib.zib.de/network">
         <meta><time>{time}</time><unit>GBITPERSEC</unit></meta><networkStructure>
-        <nodes coordinatesType="geographical">{nodes}</nodes><links>{links}</links></networkStructure>
+        <nodes coordinatesType="geographical">{nodes}</nodes>
+        <links>{links}</links></networkStructure>
         <demands><demand id="d"><source>a</source><target>z</target>
         <demandValue> {mbps} </demandValue></demand></demands></network>"""
 

@@ -26,7 +26,7 @@ def a_to_z(mbps):
 
 
 def random_case(seed, most_nodes=9, most_links=16):
-    """A connected network, at times with twins, parallel links, pins and routers without transit."""
+    """A connected network, at times with twins, parallel links, pins and no-transit routers."""
     rng = np.random.default_rng(seed)
     while True:
         network = _random_network(rng, most_nodes, most_links)
