@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from greenisp import __version__
-from greenisp.commands import check, controller, emulate, export, plan
+from greenisp.commands import check, controller, emulate, export, plan, reproduce, simulate
 from netmodel.errors import GreenispError, InputError
 
 app = typer.Typer(
@@ -27,8 +27,10 @@ for command in (
     emulate.emulate,
     controller.controller,
     plan.plan,
+    simulate.simulate,
     check.check,
     export.export,
+    reproduce.reproduce,
 ):
     app.command()(command)
 

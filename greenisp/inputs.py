@@ -40,6 +40,10 @@ class Inputs:
         """The trace, or the lone matrix shaped by a profile."""
         if self.traffic is None:
             raise InputError(f"{self.network.name} brings no traffic; give some with --traffic")
+        if not self.traffic.mbps.any() or (
+            isinstance(self.traffic, Trace) and not self.traffic.known.any()
+        ):
+            raise InputError("the traffic is empty, so there is nothing to replay")
         if isinstance(self.traffic, Trace):
             if profile:
                 raise InputError("--profile shapes a lone matrix, and this traffic is a trace")

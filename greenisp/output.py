@@ -25,6 +25,12 @@ def tell(notes: Notes) -> None:
             print(f"{kind}: {text}", file=sys.stderr)
 
 
+def warn(notes: Notes, text: str) -> None:
+    """Add a warning after the notes have been told."""
+    notes.warn(text)
+    tell(Notes(warnings=[text]))
+
+
 def print_facts(facts: Mapping[str, str]) -> None:
     width = max(map(len, facts))
     for name, value in facts.items():

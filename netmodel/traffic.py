@@ -78,6 +78,8 @@ class Trace:
     nodes: tuple[str, ...]
     mbps: Floats
     factors: Floats
+    seconds: Floats
+    """How long each matrix holds."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -104,6 +106,4 @@ class Trace:
     def sample(self, count: int) -> list[tuple[datetime, Traffic]]:
         """Pick `count` of the known matrices, evenly spaced."""
         known = np.flatnonzero(self.known)
-        if not len(known):
-            raise InputError("the traffic is empty, so there is nothing to replay")
         return [(self.times[i], self[i]) for i in known[np.arange(count) * len(known) // count]]

@@ -10,12 +10,18 @@ from netmodel.plan import Plan
 from netmodel.traffic import Traffic
 from optimizer.auto import auto
 from optimizer.greedy import HEURISTICS, greedy
-from optimizer.ilp.methods import opt_v1
+from optimizer.ilp.methods import exact, reduced, steiner
 from optimizer.options import Options
 
 Method = Callable[[Network, Traffic, Options], Plan]
 
-METHODS: dict[str, Method] = {"auto": auto, "opt-v1": opt_v1, **dict.fromkeys(HEURISTICS, greedy)}
+METHODS: dict[str, Method] = {
+    "auto": auto,
+    **dict.fromkeys(("opt-v0", "opt-v1", "opt-v2"), exact),
+    "opt-v3": reduced,
+    "steiner": steiner,
+    **dict.fromkeys(HEURISTICS, greedy),
+}
 
 
 def method_named(name: str) -> Method:

@@ -58,6 +58,11 @@ class Problem:
         nodes_w = self.network.node_power_w @ self.nodes_needed(links_on)
         return float(nodes_w + self.network.link_power_w @ links_on)
 
+    def cheapest(self, *choices: Mask | None) -> Mask | None:
+        return min(
+            (links for links in choices if links is not None), key=self.power_w, default=None
+        )
+
     def plan(
         self, links_on: Mask, routes: Routes, nodes_on: Mask | None = None, *, capped: bool = True
     ) -> Plan:

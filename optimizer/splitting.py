@@ -182,6 +182,11 @@ class Splitter:
         return True
 
 
+def fits(problem: Problem, links_on: Mask) -> bool:
+    """Whether these links connect the terminals and can carry the traffic within alpha."""
+    return problem.connects(links_on) and Splitter(problem, links_on).fits(problem.options.alpha)
+
+
 def route(problem: Problem, links_on: Mask, deadline: float = math.inf) -> Routes | None:
     """Short routes over these links that keep within alpha, if any are found in time."""
     if not problem.connects(links_on):

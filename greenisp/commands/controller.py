@@ -18,12 +18,8 @@ def controller(
     ] = "127.0.0.1:6653",
     http: o.Http = o.DEFAULT_HTTP,
     poll: Annotated[float, Option(metavar="SECONDS", help="Between counter readings.")] = 10.0,
-    interval: Annotated[
-        float, Option(metavar="SECONDS", help="Between plans.")
-    ] = PolicyOptions.interval_s,
-    min_dwell: Annotated[
-        float, Option(metavar="SECONDS", help="The least time that a woken device stays on.")
-    ] = PolicyOptions.min_dwell_s,
+    interval: o.Interval = PolicyOptions.interval_s,
+    min_dwell: o.MinDwell = PolicyOptions.min_dwell_s,
     headroom: o.Headroom = PolicyOptions.headroom,
     alpha: o.Alpha = None,
     method: o.Method = Options.method,

@@ -59,8 +59,8 @@ def emulate(
     """Replay traffic as real packets through Mininet, with the controller."""
     from emulation.day import Setup
     from emulation.day import emulate as play
+    from greenisp.emulated import EmulationProgress, print_summary
     from greenisp.inputs import read_inputs
-    from greenisp.progress import EmulationProgress, print_summary
 
     if not 1 <= step_seconds <= 3600:
         raise InputError(f"--step-seconds must be from 1 to 3600, not {step_seconds}")

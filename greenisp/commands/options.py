@@ -36,7 +36,12 @@ Alpha = Annotated[
 ]
 Method = Annotated[
     str,
-    Option("--method", metavar="M", help="auto, opt-v1, or a heuristic such as mp-mp or lf-lf."),
+    Option(
+        "--method",
+        metavar="M",
+        help="auto, opt-v0 to opt-v3, steiner, or a heuristic: NODE-LINK, with nodes in the "
+        "order r, ll, lf or mp, and links in r, lf or mp.",
+    ),
 ]
 Solver = Annotated[str, Option("--solver", metavar="S", help="For the ILPs: highs, cbc or gurobi.")]
 TimeLimit = Annotated[float, Option("--time-limit", metavar="SECONDS", help="For each plan.")]
@@ -53,6 +58,18 @@ Http = Annotated[
 ]
 Headroom = Annotated[
     float, Option("--headroom", metavar="RATIO", help="Plan for this much more than is measured.")
+]
+Interval = Annotated[float, Option("--interval", metavar="SECONDS", help="Between plans.")]
+MinDwell = Annotated[
+    float,
+    Option("--min-dwell", metavar="SECONDS", help="The least time that a woken device stays on."),
+]
+Jobs = Annotated[int, Option("--jobs", metavar="N", min=1, help="Plans to make at once.")]
+Dask = Annotated[
+    str | None,
+    Option(
+        "--dask", metavar="ADDRESS", help="Make the plans on the Dask cluster of this scheduler."
+    ),
 ]
 
 DEFAULT_HTTP = "127.0.0.1:9653"

@@ -28,6 +28,7 @@ def plan(
     from greenisp.inputs import read_inputs
     from netmodel.formats.native_json import plan_summary, write_plan
     from netmodel.formats.source import require_writable
+    from netmodel.measures import energy_per_bit_j, network_load, saving_by_class
     from optimizer import methods
 
     if out:
@@ -40,7 +41,12 @@ def plan(
     if out:
         write_plan(result, out)
     if as_json:
-        output.print_json(plan_summary(result), inputs.notes)
+        measures = {
+            "network_load": network_load(matrix, result),
+            "energy_per_bit_j": energy_per_bit_j(result.power_w, matrix.total_mbps),
+            "saving_by_class": saving_by_class(result),
+        }
+        output.print_json(plan_summary(result) | measures, inputs.notes)
         return
     nodes, links = len(inputs.network.nodes), len(inputs.network.links)
     bound_w = result.lower_bound_w

@@ -2,9 +2,11 @@
 
 from array import array
 from datetime import datetime
+from statistics import median_low
 
 import numpy as np
 
+from netmodel.arrays import Floats
 from netmodel.errors import InputError, suggest
 from netmodel.formats.notes import Notes
 from netmodel.network import Network
@@ -54,7 +56,7 @@ class Demands:
             np.add.at(matrix, (place[sources], place[targets]), mbps)
         if len(times) <= 1:
             return Traffic(names, matrices[0])
-        trace = Trace(tuple(times), names, matrices, np.ones(len(times)))
+        trace = Trace(tuple(times), names, matrices, np.ones(len(times)), _seconds(times, notes))
         if empty := int((~trace.known).sum()):
             notes.warn(f"{empty} of {len(trace)} matrices are empty: their traffic is unknown")
         return trace
@@ -68,3 +70,13 @@ class Demands:
             notes.assume("traffic from a router to itself crosses no link and is left out")
         real = (sources != targets) & (mbps > 0)
         return sources[real], targets[real], mbps[real]
+
+
+def _seconds(times: list[datetime], notes: Notes) -> Floats:
+    """A matrix holds until the next, but not across a gap: a step much longer than the usual."""
+    steps = np.diff([time.timestamp() for time in times])
+    usual = median_low(steps.tolist())
+    if (gaps := steps > 1.5 * usual).any():
+        hours = (steps[gaps] - usual).sum() / 3600
+        notes.warn(f"{hours:g} hours are missing, in {gaps.sum()} gaps; they count for nothing")
+    return np.append(np.where(gaps, usual, steps), usual)

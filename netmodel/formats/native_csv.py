@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from io import StringIO
 from pathlib import Path
@@ -107,6 +107,15 @@ def write_traffic(traffic: Traffic | Trace, path: Path) -> None:
             # A row of zero keeps an empty matrix in the trace.
             rows = list(_demands(traffic[index])) or [(n, n, 0.0) for n in traffic.nodes[:1]]
             writer.writerows((time.isoformat(), *row) for row in rows)
+
+
+def write_rows(rows: Sequence[Mapping[str, object]], path: Path) -> None:
+    """Write a table of results. An unknown value is an empty cell."""
+    with replacing(path) as out:
+        columns = {column: None for row in rows for column in row}
+        writer = csv.DictWriter(out, list(columns), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
 
 
 def _demands(traffic: Traffic) -> Iterator[tuple[str, str, float]]:

@@ -1,35 +1,20 @@
 """Built-in networks, each with its own peak traffic, and the day that shapes it."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
 
 from netmodel.errors import InputError
 from netmodel.network import Network
-from netmodel.scenarios.isp import isp
-from netmodel.scenarios.synthetic import synthetic
+from netmodel.scenarios import isp, synthetic
 from netmodel.traffic import Traffic
 
 MAX_ROUTERS = 10_000
 
-
-@dataclass(frozen=True)
-class _Family:
-    usage: str
-    default: str | None
-    alpha: float
-    routers: Callable[..., int]
-    build: Callable[..., tuple[Network, Traffic]]
-
-
-_FAMILIES = {
-    "isp": _Family("isp:POPS/ACCESS", "26/10", 0.5, lambda p, a: 9 + p * (4 + a), isp),
-    "synthetic": _Family("synthetic:CORE/METRO/ACCESS", None, 1.0, lambda *n: sum(n), synthetic),
-}
+_COUNT = "([1-9][0-9]{0,8})"
+_USAGE = {"isp": "isp:POPS/ACCESS", "synthetic": "synthetic:CORE/METRO/ACCESS[@MBPS]"}
 
 
 def is_builtin(name: str) -> bool:
-    return name.partition(":")[0] in _FAMILIES
+    return name.partition(":")[0] in _USAGE
 
 
 def builtin(name: str, seed: int = 0) -> tuple[Network, Traffic, float]:
@@ -38,16 +23,22 @@ def builtin(name: str, seed: int = 0) -> tuple[Network, Traffic, float]:
     >>> len(builtin("isp:4/4")[0].nodes)
     41
     """
-    family_name, colon, sizes = name.partition(":")
-    family = _FAMILIES[family_name]
-    if not colon and family.default:
-        sizes = family.default
-    numbers = sizes.split("/")
-    if len(numbers) != family.usage.count("/") + 1 or not all(
-        re.fullmatch(r"[1-9][0-9]{0,8}", number) for number in numbers
+    if found := re.fullmatch(f"isp(?::{_COUNT}/{_COUNT})?", name):
+        pops, access = map(int, found.groups()) if found[1] else (26, 10)
+        _require_modest(name, 9 + pops * (4 + access))
+        return *isp.isp(pops, access, seed), isp.ALPHA
+    if found := re.fullmatch(
+        rf"synthetic:{_COUNT}/{_COUNT}/{_COUNT}(?:@(\d{{1,9}}(?:\.\d+)?))?", name
     ):
-        raise InputError(f"{name!r} should read {family.usage}, with positive whole numbers")
-    counts = [int(number) for number in numbers]
-    if (routers := family.routers(*counts)) > MAX_ROUTERS:
+        core, metro, access = map(int, found.groups()[:3])
+        _require_modest(name, core + metro + access)
+        unit_mbps = float(found[4] or synthetic.UNIT_MBPS)
+        return *synthetic.synthetic(core, metro, access, seed, unit_mbps), synthetic.ALPHA
+    raise InputError(
+        f"{name!r} should read {_USAGE[name.partition(':')[0]]}, with positive numbers"
+    )
+
+
+def _require_modest(name: str, routers: int) -> None:
+    if routers > MAX_ROUTERS:
         raise InputError(f"{name} has {routers:,} routers; the limit is {MAX_ROUTERS:,}")
-    return *family.build(*counts, seed=seed), family.alpha

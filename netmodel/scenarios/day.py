@@ -11,6 +11,7 @@ MIDNIGHT = datetime(2012, 1, 2, tzinfo=UTC)
 """The date given to times of day that come without one."""
 
 NIGHT = 0.38
+_DAY_S = 86_400
 _TROUGH_H, _PEAK_H = 5.0, 14.0
 
 
@@ -22,8 +23,12 @@ class Profile:
     factors: tuple[float, ...]
 
     def shape(self, peak: Traffic) -> Trace:
+        """Each factor holds until the next. The last completes the day, if it is not yet over."""
         matrices = np.broadcast_to(peak.mbps, (len(self.times), *peak.mbps.shape))
-        return Trace(self.times, peak.nodes, matrices, np.array(self.factors))
+        seconds = np.diff([time.timestamp() for time in self.times])
+        rest_of_day_s = _DAY_S - seconds.sum()
+        seconds = np.append(seconds, rest_of_day_s if rest_of_day_s > 0 else seconds[-1])
+        return Trace(self.times, peak.nodes, matrices, np.array(self.factors), seconds)
 
 
 def paper_day() -> Profile:

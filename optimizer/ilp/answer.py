@@ -1,15 +1,15 @@
 """Asking a solver, in another process and under a hard deadline."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from netmodel.arrays import Mask
 from optimizer.problem import Problem
-from optimizer.worker import Worker
+from optimizer.worker import Worker, WorkerDiedError
 
 _SOLVER_SHARE = 0.9
-_GRACE_S = 1.0
+GRACE_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -19,12 +19,28 @@ class Answer:
     timed_out: bool
 
 
-def ask(job: Callable[..., Iterator[Answer]], problem: Problem, *arguments: Any) -> Answer:
-    """Run `job(problem, *arguments, deadline)`, and return the last answer it gives in time."""
-    answer = Answer(None, None, timed_out=True)
-    reserve_s = min(5.0, max(0.0, problem.seconds_left) * (1 - _SOLVER_SHARE))
+def ask(problem: Problem, formulation: str, start: Mask | None = None) -> Answer:
+    """The solver is told of a slightly early deadline, and killed after a slightly late one.
+
+    `start` is a set of links that works. It is the answer when the solver overruns, crashes, or
+    gives something worse.
+    """
     with Worker[Answer]() as worker:
-        worker.start(job, problem, *arguments, problem.deadline - reserve_s)
-        for answer in worker.results(problem.deadline + _GRACE_S):  # noqa: B007
-            pass
-    return answer
+        reserve_s = min(5.0, max(0.0, problem.seconds_left) * (1 - _SOLVER_SHARE))
+        answer = Answer(None, None, timed_out=True)
+        try:
+            worker.start(_job, problem, formulation, start, problem.deadline - reserve_s)
+            answer = next(worker.results(problem.deadline + GRACE_S), answer)
+        except WorkerDiedError as error:
+            if start is None:
+                raise
+            logging.getLogger("greenisp").warning("warning: %s; this is its starting plan", error)
+    return replace(answer, links_on=problem.cheapest(answer.links_on, start))
+
+
+def _job(
+    problem: Problem, formulation: str, start: Mask | None, deadline: float
+) -> Iterator[Answer]:
+    from optimizer.ilp.solve import build, solve  # Only the child loads a solver.
+
+    yield solve(build(problem, formulation, deadline), start, deadline)

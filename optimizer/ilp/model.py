@@ -7,9 +7,9 @@ from typing import Any
 import mip
 import numpy as np
 
-from netmodel.arrays import Floats, Mask
+from netmodel.arrays import Floats
 from netmodel.errors import InputError
-from netmodel.paths import witnesses
+from optimizer.cuts import usable_toward
 from optimizer.problem import Problem
 
 
@@ -79,10 +79,8 @@ def target_commodities(problem: Problem) -> Iterator[Commodity]:
 def flow_conservation(model: PowerModel, commodity: Commodity) -> Flow:
     """Equations 2 and 6."""
     network, target = model.network, commodity.target
-    usable: Mask = (network.transit[network.heads] | (network.heads == target)) & (
-        network.tails != target
-    )
-    flow = {arc: model.mip.add_var(ub=1) for arc in np.flatnonzero(usable).tolist()}
+    arcs = np.flatnonzero(usable_toward(network, target)).tolist()
+    flow = {arc: model.mip.add_var(ub=1) for arc in arcs}
     parts = (commodity.supply / commodity.supply.sum()).tolist()
     for node, arcs in enumerate(model.out_arcs):
         if node != target:
@@ -106,19 +104,6 @@ def links_need_routers(model: PowerModel) -> None:
     for y, arcs in zip(model.y, model.out_arcs, strict=True):
         if arcs:
             model.require([*((model.x[arc // 2], 1.0) for arc in arcs), (y, -len(arcs))], "<", 0)
-
-
-def terminals_connected(model: PowerModel) -> None:
-    """Not in the paper: terminals reach each other even when they exchange no traffic."""
-    terminals = model.problem.terminals
-    if len(terminals) < 2:
-        terminals_on(model)
-        return
-    for target in witnesses(model.network, terminals).tolist():
-        supply = np.zeros(len(model.y))
-        supply[terminals[terminals != target]] = 1
-        for arc, part in flow_conservation(model, Commodity(target, supply)).items():
-            model.require([(part, 1.0), (model.x[arc // 2], -1.0)], "<", 0)
 
 
 def terminals_on(model: PowerModel) -> None:

@@ -1,32 +1,37 @@
 """Building and solving the formulations. This runs in the worker process."""
 
 import time
-from collections.abc import Iterator
 
 import mip
 import numpy as np
 
+from netmodel.arrays import Mask
 from optimizer.ilp import model as rules
 from optimizer.ilp.answer import Answer
+from optimizer.ilp.connectivity import terminals_connected
 from optimizer.ilp.model import PowerModel
 from optimizer.problem import Problem
 
 
-def build(problem: Problem, version: int) -> PowerModel:
-    """OPT-V0, OPT-V1 or OPT-V2."""
+def build(problem: Problem, formulation: str, deadline: float) -> PowerModel:
+    """`opt-v0`, `opt-v1`, `opt-v2` or `steiner`. OPT-V3 is OPT-V2 on a reduced problem."""
     model = PowerModel(problem)
     rules.total_power(model)
-    commodities = rules.pair_commodities if version == 0 else rules.target_commodities
-    rules.link_utilization(model, commodities(problem))
     rules.links_need_routers(model)
-    rules.terminals_connected(model)
-    if version >= 2:
-        rules.terminals_on(model)
+    terminals_connected(model, deadline)
+    if formulation == "opt-v0":
+        rules.link_utilization(model, rules.pair_commodities(problem))
+    elif formulation != "steiner":
+        rules.link_utilization(model, rules.target_commodities(problem))
+    if formulation == "opt-v2":
         rules.one_neighbor_on(model)
     return model
 
 
-def solve(model: PowerModel, deadline: float) -> Answer:
+def solve(model: PowerModel, start: Mask | None, deadline: float) -> Answer:
+    if start is not None:
+        on = np.concatenate([start, model.problem.nodes_needed(start)]).astype(float)
+        model.mip.start = list(zip(model.x + model.y, on.tolist(), strict=True))
     options = model.problem.options
     model.mip.max_mip_gap = options.gap
     model.mip.seed = options.seed % 2**31
@@ -37,7 +42,3 @@ def solve(model: PowerModel, deadline: float) -> Answer:
     if None in values or not (timed_out or status == statuses.OPTIMAL):
         return Answer(None, None, timed_out)
     return Answer(np.array(values) > 0.5, model.mip.objective_bound * model.unit_w, timed_out)
-
-
-def formulation_job(problem: Problem, version: int, deadline: float) -> Iterator[Answer]:
-    yield solve(build(problem, version), deadline)

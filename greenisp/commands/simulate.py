@@ -1,0 +1,90 @@
+"""`greenisp simulate`."""
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from greenisp import output
+from greenisp.commands import options as o
+from netmodel.errors import InputError
+from optimizer.options import Options, PolicyOptions
+
+
+class PolicyName(StrEnum):
+    live = "live"
+    oracle = "oracle"
+
+
+def simulate(
+    network: o.NetworkName,
+    traffic: o.TrafficPath = None,
+    profile: o.ProfilePath = None,
+    scale: o.Scale = None,
+    load: o.Load = None,
+    alpha: o.Alpha = None,
+    policy: Annotated[
+        PolicyName,
+        Option(help="live sees only the past, as the controller does; oracle knows each matrix."),
+    ] = PolicyName.live,
+    interval: o.Interval = PolicyOptions.interval_s,
+    min_dwell: o.MinDwell = PolicyOptions.min_dwell_s,
+    headroom: o.Headroom = PolicyOptions.headroom,
+    method: o.Method = Options.method,
+    solver: o.Solver = Options.solver,
+    time_limit: o.TimeLimit = Options.time_limit_s,
+    gap: o.Gap = Options.gap,
+    seed: o.Seed = Options.seed,
+    price: Annotated[
+        float | None, Option(metavar="EUR", help="For a kWh. Default: the paper's 0.092.")
+    ] = None,
+    jobs: o.Jobs = 1,
+    dask: o.Dask = None,
+    csv: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a row for each interval.")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Work out what a day or a trace would save, offline."""
+    from greenisp import simulated
+    from greenisp.inputs import read_inputs
+    from greenisp.tracking import tracked
+    from netmodel.formats.native_csv import write_rows
+    from netmodel.formats.source import require_writable
+    from netmodel.measures import PRICE_EUR_PER_KWH
+    from optimizer import simulation
+    from optimizer.methods import method_named
+    from optimizer.parallel import executor_for
+
+    price = PRICE_EUR_PER_KWH if price is None else price
+    if not 0 <= price < math.inf:
+        raise InputError(f"--price must be 0 or more, not {price}")
+    if policy is PolicyName.live and (jobs > 1 or dask):
+        raise InputError(
+            "each live decision follows from the last, so --jobs and --dask need --policy oracle"
+        )
+    if csv:
+        require_writable(csv)
+    method_named(method)
+    inputs = read_inputs(network, traffic, scale, load, alpha, seed)
+    options = Options(method, inputs.alpha, time_limit, gap, solver, seed)
+    trace = inputs.day(profile)
+    output.tell(inputs.notes)
+    with executor_for(jobs, dask) as executor:
+        if policy is PolicyName.oracle:
+            intervals = simulation.oracle(inputs.network, trace, options, executor)
+        else:
+            rules = PolicyOptions(interval, min_dwell, headroom)
+            intervals = simulation.live(inputs.network, trace, options, rules)
+        done = list(tracked(intervals, "Planning", len(trace)))
+    result = simulation.Simulation(inputs.network, inputs.alpha, done)
+    for warning in simulated.warnings(result):
+        output.warn(inputs.notes, warning)
+    if csv:
+        write_rows(simulated.rows(result), csv)
+    if as_json:
+        output.print_json(simulated.summary(result, price), inputs.notes)
+    else:
+        simulated.print_summary(result, price)

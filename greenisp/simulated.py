@@ -1,0 +1,73 @@
+"""A simulation as JSON, as rows and as text."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from greenisp.output import MODELED, print_facts
+from netmodel.plan import saving
+from optimizer.simulation import Simulation
+
+
+def rows(result: Simulation) -> list[dict[str, Any]]:
+    return [
+        {
+            "time": interval.time.isoformat(),
+            "seconds": interval.seconds,
+            "offered_mbps": interval.offered_mbps,
+            "power_w": interval.power_w,
+            "saving": saving(interval.power_w, result.network.full_power_w),
+            "lower_bound_w": interval.lower_bound_w,
+            "peak_utilization": interval.peak_utilization,
+            "network_load": interval.network_load,
+            "energy_per_bit_j": interval.energy_per_bit_j,
+            "nodes_asleep": len(interval.nodes_off),
+            "links_asleep": len(interval.links_off),
+            "timed_out": interval.timed_out,
+        }
+        for interval in result.intervals
+    ]
+
+
+def summary(result: Simulation, price_per_kwh: float) -> dict[str, Any]:
+    energy = result.energy
+    return {
+        "energy_kwh": energy.kwh,
+        "full_energy_kwh": energy.full_kwh,
+        "hours": energy.hours,
+        "saving": energy.saving,
+        "saving_by_class": result.saving_by_class,
+        "daily_kwh": energy.daily_kwh,
+        "yearly_saved_kwh": energy.yearly_saved_kwh,
+        "yearly_saved_eur": energy.yearly_saved_money(price_per_kwh),
+        "peak_utilization": result.peak_utilization,
+        "share_over_alpha": result.share_over_alpha,
+        "max_changes_per_device_day": result.max_changes_per_device_day,
+        "steps": rows(result),
+    }
+
+
+def warnings(result: Simulation) -> Iterator[str]:
+    total = len(result.intervals)
+    if failed := [interval for interval in result.intervals if interval.failure]:
+        first = f"at {failed[0].time.isoformat()}, {failed[0].failure}"
+        yield f"{len(failed)} of {total} intervals have no plan, so everything is on; {first}"
+    if cut_short := sum(interval.timed_out for interval in result.intervals):
+        yield f"in {cut_short} of {total} intervals, the time limit cut the search short"
+
+
+def print_summary(result: Simulation, price_per_kwh: float) -> None:
+    energy = result.energy
+    parts = (f"{name} {part:.1%}" for name, part in result.saving_by_class.items() if part)
+    money = f"{energy.yearly_saved_money(price_per_kwh):,.0f} EUR at {price_per_kwh:g} a kWh"
+    print_facts(
+        {
+            "Network": f"{result.network.name}, over {energy.hours:g} hours",
+            "Energy": f"{energy.kwh:,.1f} of {energy.full_kwh:,.1f} kWh",
+            "Saving": f"{energy.saving:.1%} ({', '.join(parts) or 'nothing sleeps'})",
+            "Saved in a year": f"{energy.yearly_saved_kwh:,.0f} kWh, or {money}",
+            "Busiest link": f"{result.peak_utilization:.1%}; above alpha in "
+            f"{result.share_over_alpha:.1%} of the intervals",
+            "Changes": f"at most {result.max_changes_per_device_day} for a device in a day",
+        }
+    )
+    print(MODELED)

@@ -1,0 +1,155 @@
+"""A day or a long trace, offline."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from itertools import pairwise
+
+from netmodel.errors import NoPlanError
+from netmodel.measures import Energy, energy_per_bit_j, network_load, saving_by_class
+from netmodel.network import Network
+from netmodel.plan import Plan
+from netmodel.traffic import Trace, Traffic
+from netmodel.verify import TOLERANCE, peak_utilization
+from optimizer.capacity import all_on_balanced
+from optimizer.methods import plan
+from optimizer.options import Options, PolicyOptions
+from optimizer.parallel import in_order
+from optimizer.policy import Policy, decide
+
+
+@dataclass(frozen=True)
+class Interval:
+    """What held from `time` on. Where the traffic is unknown, everything is on."""
+
+    time: datetime
+    seconds: float
+    power_w: float
+    offered_mbps: float | None = None
+    peak_utilization: float | None = None
+    network_load: float | None = None
+    lower_bound_w: float | None = None
+    nodes_off: frozenset[str] = frozenset()
+    links_off: frozenset[str] = frozenset()
+    saving_by_class: dict[str, float] | None = None
+    timed_out: bool = False
+    failure: str | None = None
+    """Why the method gave no plan, in which case everything is on."""
+
+    @property
+    def energy_per_bit_j(self) -> float | None:
+        return energy_per_bit_j(self.power_w, self.offered_mbps or 0)
+
+
+_Slot = tuple[datetime, float, Traffic]
+
+
+def _slots(trace: Trace) -> Iterator[_Slot]:
+    return ((trace.times[i], float(trace.seconds[i]), trace[i]) for i in range(len(trace)))
+
+
+def _interval(slot: _Slot, running: Plan, bound_w: float | None, failure: str | None) -> Interval:
+    time, seconds, traffic = slot
+    return Interval(
+        time,
+        seconds,
+        running.power_w,
+        traffic.total_mbps,
+        peak_utilization(running.routes, traffic),
+        network_load(traffic, running),
+        bound_w,
+        running.nodes_off,
+        running.links_off,
+        saving_by_class(running),
+        running.timed_out,
+        failure,
+    )
+
+
+def oracle(
+    network: Network, trace: Trace, options: Options, executor: Executor | None = None
+) -> Iterator[Interval]:
+    """Plan each interval with its matrix known, as the paper does."""
+    return in_order(partial(_foresee, network, options), _slots(trace), executor)
+
+
+def _foresee(network: Network, options: Options, slot: _Slot) -> Interval:
+    time, seconds, traffic = slot
+    if not traffic.total_mbps:
+        return Interval(time, seconds, network.full_power_w)
+    try:
+        planned = plan(network, traffic, options)
+    except NoPlanError as error:
+        return _interval(slot, all_on_balanced(network, traffic, options), None, str(error))
+    return _interval(slot, planned, planned.lower_bound_w, None)
+
+
+def live(
+    network: Network, trace: Trace, options: Options, policy_options: PolicyOptions
+) -> Iterator[Interval]:
+    """Run the controller's policy, which learns each matrix only when its interval is over."""
+    policy = Policy(network, options.alpha, policy_options)
+    running = all_on = all_on_balanced(network, trace[0].scaled(0), options)
+    measured: Traffic | None = None
+    for slot in _slots(trace):
+        time, seconds, traffic = slot
+        now = time.timestamp()
+        if not traffic.total_mbps:
+            running, measured = all_on, None
+            yield Interval(time, seconds, network.full_power_w)
+        else:
+            if measured and (request := policy.due(measured, running, now)):
+                running = decide(request, options, lambda plan: plan).plan or running
+            measured = traffic
+            yield _interval(slot, running, None, None)
+        policy.enacted(running.links_off, now)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    network: Network
+    alpha: float
+    intervals: Sequence[Interval]
+
+    @property
+    def energy(self) -> Energy:
+        return Energy.of(
+            ((i.power_w, i.seconds) for i in self.intervals), self.network.full_power_w
+        )
+
+    @property
+    def _peaks(self) -> list[float]:
+        return [i.peak_utilization for i in self.intervals if i.peak_utilization is not None]
+
+    @property
+    def peak_utilization(self) -> float:
+        return max(self._peaks)
+
+    @property
+    def share_over_alpha(self) -> float:
+        return sum(peak > self.alpha + TOLERANCE for peak in self._peaks) / len(self._peaks)
+
+    @property
+    def max_changes_per_device_day(self) -> int:
+        """The most times that one device fell asleep or woke in one calendar day."""
+        changes = Counter(
+            (after.time.date(), kind, name)
+            for before, after in pairwise(self.intervals)
+            for kind, names in enumerate(
+                (before.nodes_off ^ after.nodes_off, before.links_off ^ after.links_off)
+            )
+            for name in names
+        )
+        return max(changes.values(), default=0)
+
+    @property
+    def saving_by_class(self) -> dict[str, float]:
+        total_s = sum(interval.seconds for interval in self.intervals)
+        parts: dict[str, float] = {}
+        for interval in self.intervals:
+            for name, part in (interval.saving_by_class or {}).items():
+                parts[name] = parts.get(name, 0) + part * interval.seconds / total_s
+        return parts
