@@ -1,5 +1,6 @@
 """The command line."""
 
+import os
 import signal
 import sys
 from typing import Annotated
@@ -52,6 +53,8 @@ def _greenisp(
 
 def main() -> None:
     """Exit with 0 when done, 1 when the work failed, and 2 for bad input or usage."""
+    # The matrices are small, and idle BLAS threads would spin on the core that the solver needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # So clean-ups run.
     try:
         app(prog_name="greenisp")

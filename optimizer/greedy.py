@@ -13,7 +13,7 @@ from netmodel.arrays import Floats, Ints
 from netmodel.errors import NoPlanError
 from netmodel.network import Network
 from netmodel.paths import forest_routes
-from netmodel.plan import Plan
+from netmodel.plan import Plan, Routes
 from netmodel.traffic import Traffic
 from optimizer.capacity import require_fit
 from optimizer.options import Options
@@ -48,7 +48,9 @@ def greedy(network: Network, traffic: Traffic, options: Options) -> Plan:
             "overload a link. The traffic does fit with split routing: use --method auto, or "
             "try another --seed"
         )
-    return replace(run.plan(), timed_out=run.timed_out)
+    return replace(
+        problem.plan(run.routing.links_on, run.routes(), run.nodes_on), timed_out=run.timed_out
+    )
 
 
 class GreedyRun:
@@ -79,7 +81,5 @@ class GreedyRun:
         self.timed_out = self._problem.seconds_left <= 0
         return not self.timed_out
 
-    def plan(self) -> Plan:
-        problem = self._problem
-        routes = forest_routes(problem.network, problem.terminals, self.routing.forest)
-        return problem.plan(self.routing.links_on, routes, self.nodes_on)
+    def routes(self) -> Routes:
+        return forest_routes(self._problem.network, self._problem.terminals, self.routing.forest)

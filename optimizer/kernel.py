@@ -54,6 +54,8 @@ class Kernel:
         self.terminals = np.searchsorted(nodes, places)
         self.demand = np.zeros((len(places), len(nodes)))
         self.demand[:, self.terminals] = demand
+        self.home = np.searchsorted(nodes, home).clip(max=len(nodes) - 1)
+        """For each of the network's nodes that has a path to the kernel, where that path enters."""
         self._rows = np.searchsorted(places, home[problem.terminals])
 
     def unfold(self, shares: csr_array) -> Routes:

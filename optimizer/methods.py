@@ -8,7 +8,7 @@ from netmodel.errors import InputError, suggest
 from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
-from optimizer.auto import auto
+from optimizer.auto.planner import auto
 from optimizer.greedy import HEURISTICS, greedy
 from optimizer.ilp.methods import exact, reduced, steiner
 from optimizer.options import Options

@@ -18,6 +18,8 @@ class Options:
     """A search may stop once it has proven its plan this near to the optimum."""
     solver: str = "highs"
     seed: int = 0
+    links_off_now: frozenset[str] | None = None
+    """The plan in force, for `auto` to start from and to stay near."""
 
     def __post_init__(self) -> None:
         if not 0 < self.alpha <= 1:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from netmodel.errors import InvalidPlanError, NoPlanError
 from netmodel.network import Network
@@ -74,7 +74,9 @@ def decide(request: Request, options: Options, as_installed: Callable[[Plan], Pl
     # Half the headroom may be used up before a change: all or none would follow every ripple.
     comfortable = peak * (1 + request.headroom / 2) <= options.alpha
     try:
-        candidate = as_installed(plan(network, traffic.scaled(1 + request.headroom), options))
+        forecast = traffic.scaled(1 + request.headroom)
+        nearby = replace(options, links_off_now=current.links_off or None)
+        candidate = as_installed(plan(network, forecast, nearby))
         verify(network, traffic, candidate)
     except (NoPlanError, InvalidPlanError) as error:
         why = f"{request.reason}; no plan with headroom ({error})"

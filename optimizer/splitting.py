@@ -30,7 +30,7 @@ class Splitter:
 
     def __init__(self, problem: Problem, links_on: Mask) -> None:
         self._network = network = problem.network
-        self._kernel = kernel = Kernel(problem, links_on)
+        self.kernel = kernel = Kernel(problem, links_on)
         self._fixed = kernel.fixed_mbps / network.arc_capacity_mbps
         self.least_peak = float(self._fixed.max(initial=0))
         """No routing over these links has a lower peak utilization."""
@@ -41,14 +41,15 @@ class Splitter:
         self._used: Floats = self._mix @ self._trees / kernel.capacity_mbps
         self._unit = float(self._used.max(initial=0))  # It keeps the LP's numbers near 1.
         self._rows = np.zeros(0, dtype=np.intp)
-        self._prices = np.zeros(len(kernel.arcs))
+        self.prices = np.zeros(len(kernel.arcs))
+        """By the kernel's arcs: the dual value of each capacity row."""
         self._lp: highspy.Highs | None = None
 
     @property
     def utilization(self) -> Floats:
         """Of each arc of the network."""
         used = self._fixed.copy()
-        used[self._kernel.arcs] = self._used
+        used[self.kernel.arcs] = self._used
         return used
 
     @property
@@ -58,8 +59,8 @@ class Splitter:
     @property
     def bottleneck(self) -> int:
         """An arc that holds the peak up."""
-        if self._prices.any() and self._used.max() > self._fixed.max():
-            return int(self._kernel.arcs[self._prices.argmax()])
+        if self.prices.any() and self._used.max() > self._fixed.max():
+            return int(self.kernel.arcs[self.prices.argmax()])
         return int(self.utilization.argmax())
 
     def fits(self, limit: float, deadline: float = math.inf) -> bool:
@@ -73,19 +74,19 @@ class Splitter:
         return self.peak
 
     def _balance(self, enough: float, hopeless: float, deadline: float) -> None:
-        capacity = self._kernel.capacity_mbps
+        capacity = self.kernel.capacity_mbps
         while (
             self.peak > max(enough, self.least_peak * (1 + SLACK))
             and self.least_peak <= hopeless
             and time.monotonic() < deadline
         ):
             worth = self._solve()
-            price = self._prices / capacity
+            price = self.prices / capacity
             # Among free links, new trees should prefer the idle ones.
             nudge = (0.02 + (self._used / self._used.max()) ** 4) / capacity
             trees = self._cheapest(price + nudge * 1e-10)
             costs = trees @ price
-            self.least_peak = max(self.least_peak, float(costs.sum() / self._prices.sum()))
+            self.least_peak = max(self.least_peak, float(costs.sum() / self.prices.sum()))
             if not self._add_trees(trees, costs / self._unit < worth - 1e-10, None):
                 return
 
@@ -93,7 +94,7 @@ class Splitter:
         """Given a routing that fits, shorten its paths without passing the limit."""
         if self._lp is None:
             return  # The shortest paths fit.
-        kernel = self._kernel
+        kernel = self.kernel
         length = kernel.weight / (self._mix @ self._trees @ kernel.weight)
         costs = np.append(0.0, self._trees @ length)
         self._lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
@@ -103,27 +104,27 @@ class Splitter:
             worth = self._solve()
             if time.monotonic() > deadline:
                 return
-            price = length + self._prices / kernel.capacity_mbps / self._unit
+            price = length + self.prices / kernel.capacity_mbps / self._unit
             trees = self._cheapest(price)
             gain = worth - trees @ price
             if gain.sum() < _SHORT_ENOUGH or not self._add_trees(trees, gain > 1e-9, length):
                 return
 
     def routes(self) -> Routes:
-        kernel = self._kernel
+        kernel = self.kernel
         chosen = np.flatnonzero(self._mix > 0)
         shape = (len(kernel.terminals), len(self._mix))
         mix = csr_array((self._mix[chosen], (self._owners[chosen], chosen)), shape=shape)
         return kernel.unfold(shares_of(kernel, kernel.terminals, mix @ self._trees, self._forest))
 
     def _cheapest(self, price: Floats) -> csr_array:
-        kernel = self._kernel
+        kernel = self.kernel
         return forest_flows(kernel, cheapest_forest(kernel, kernel.terminals, price), kernel.demand)
 
     def _solve(self) -> Floats:
         """Optimize the mix of the trees at hand, and return the dual value of each target."""
         lp = self._lp or self._start()
-        targets = len(self._kernel.terminals)
+        targets = len(self.kernel.terminals)
         while True:
             lp.run()
             solution = lp.getSolution()
@@ -131,12 +132,12 @@ class Splitter:
                 return np.full(targets, -np.inf)  # Keep the last routing, and add no tree.
             values = np.array(solution.col_value)
             mix = values[1:].clip(0)
-            used = mix @ self._trees / self._kernel.capacity_mbps
+            used = mix @ self._trees / self.kernel.capacity_mbps
             over = np.setdiff1d(np.flatnonzero(used > values[0] * self._unit), self._rows)
             if not len(over):
                 duals = np.array(solution.row_dual)
                 self._mix, self._used = mix, used
-                self._prices[self._rows] = (-duals[targets:]).clip(0)
+                self.prices[self._rows] = (-duals[targets:]).clip(0)
                 return duals[:targets]
             self._add_rows(over[np.argsort(-used[over])[:50]])
 
@@ -156,7 +157,7 @@ class Splitter:
 
     def _usage(self, trees: csr_array, arcs: Ints) -> Floats:
         mbps: Floats = trees[:, arcs].toarray()
-        return mbps / (self._kernel.capacity_mbps[arcs] * self._unit)
+        return mbps / (self.kernel.capacity_mbps[arcs] * self._unit)
 
     def _add_rows(self, arcs: Ints) -> None:
         assert self._lp is not None

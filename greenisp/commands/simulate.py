@@ -12,6 +12,9 @@ from greenisp.commands import options as o
 from netmodel.errors import InputError
 from optimizer.options import Options, PolicyOptions
 
+SERIES_GAP = 0.005
+"""Proving the last half percent would take most of the time of a long series."""
+
 
 class PolicyName(StrEnum):
     live = "live"
@@ -35,7 +38,7 @@ def simulate(
     method: o.Method = Options.method,
     solver: o.Solver = Options.solver,
     time_limit: o.TimeLimit = Options.time_limit_s,
-    gap: o.Gap = Options.gap,
+    gap: o.Gap = SERIES_GAP,
     seed: o.Seed = Options.seed,
     price: Annotated[
         float | None, Option(metavar="EUR", help="For a kWh. Default: the paper's 0.092.")

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from optimizer.methods import METHODS
 from tests.support.programs import SHARED, greenisp, greenisp_json, needs_shared
 
 REFERENCE = json.loads((SHARED / "cases/reference.json").read_text()) if SHARED.is_dir() else [None]
@@ -75,4 +76,18 @@ def test_an_independent_checker_accepts_the_plans(row, tmp_path):
     subprocess.run(
         [sys.executable, SHARED / "tools/check_plan.py", network, traffic, file, *terms], check=True
     )
-    assert (json.loads(file.read_text())["lower_bound_w"] or 0) <= row["best_known_w"]
+    assert json.loads(file.read_text())["lower_bound_w"] <= row["best_known_w"]
+
+
+@needs_shared
+@pytest.mark.parametrize("method", METHODS)
+def test_the_checker_accepts_every_method(method, tmp_path):
+    folder, file = SHARED / "cases/synthetic-10-10-20", tmp_path / "plan.json"
+    network, traffic = folder / "network.json", folder / "traffic.csv.gz"
+    options = ["--alpha", 1, "--method", method, "--time-limit", 100, "--out", file]
+    result = greenisp_json("plan", network, "--traffic", traffic, *options)
+    alpha = "inf" if method == "steiner" else "1"
+    checker = [sys.executable, SHARED / "tools/check_plan.py"]
+    subprocess.run([*checker, network, traffic, file, "--alpha", alpha], check=True)
+    if method in ("auto", "opt-v0", "opt-v1", "opt-v2"):
+        assert (result["power_w"], result["status"]) == (48_500, "optimal")

@@ -1,0 +1,1 @@
+"""The default planner: a search for plans beside a search for a proof."""

@@ -1,0 +1,113 @@
+"""Cut-set inequalities: the links that leave a set of routers must carry its traffic.
+
+Whole links are on or off, so each inequality can be rounded up, which is what makes it strong.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from netmodel.arrays import Floats, Mask
+from optimizer.auto.skeleton import Skeleton
+
+_FLIPS = 12
+_MOST_DIVISORS = 4
+_MOST_CELLS = 60_000
+_VIOLATION = 0.02
+_EXACT = 1e-6
+"""Demands are shrunk by this share, so that rounding never cuts off a plan that just fits."""
+
+
+class CutSets:
+    def __init__(self, skeleton: Skeleton, rng: np.random.Generator) -> None:
+        self._skeleton, self._rng = skeleton, rng
+        self._count = len(skeleton.transit)
+        self._a, self._b = skeleton.tails[::2], skeleton.heads[::2]
+        sizes, counts = np.unique(skeleton.room_mbps, return_counts=True)
+        self._divisors = sizes[np.argsort(-counts)[:_MOST_DIVISORS]]
+        self._mbps = skeleton.mbps * (1 - _EXACT)
+        self._both_ways = (self._mbps + self._mbps.T) / 2
+
+    def violated(self, x: Floats, most: int) -> tuple[csr_array, Floats]:
+        """Rows `A x >= b` over the links that `x` breaks, the worst first."""
+        starts = self._clusters(x)
+        some = starts[self._rng.permutation(len(starts))[: max(10, _MOST_CELLS // self._count)]]
+        found = [starts, *(self._improve(some, x, divisor) for divisor in self._divisors)]
+        return self.rows(np.concatenate(found), x, most)
+
+    def rows(self, sets: Mask, x: Floats, most: int) -> tuple[csr_array, Floats]:
+        """The best mixed-integer rounding of each set's inequality, where `x` breaks it."""
+        packed = {row.tobytes(): row for row in np.packbits(sets ^ sets[:, :1], axis=1)}
+        sets = np.unpackbits(np.array(list(packed.values())), axis=1, count=self._count) > 0
+        inside = sets[:, self._skeleton.terminals].astype(float)
+        leaving, entering = (
+            ((inside @ m) * (1 - inside)).sum(axis=1) for m in (self._mbps, self._mbps.T)
+        )
+        need = np.maximum(leaving, entering)
+        sets, need = sets[need > 0], need[need > 0]
+        rows, links = np.nonzero(sets[:, self._a] != sets[:, self._b])
+        room = np.minimum(self._skeleton.room_mbps[links], need[rows])
+        best, factors, bounds = (
+            np.full(len(sets), _VIOLATION),
+            np.zeros(len(rows)),
+            np.zeros(len(sets)),
+        )
+        for divisor in (need, *(np.minimum(need, d) for d in self._divisors)):
+            bound = np.ceil(need / divisor)
+            part = (need / divisor - bound + 1).clip(1e-3)[rows]
+            rest, whole = np.modf(room / divisor[rows])
+            factor = whole + np.minimum(1, rest / part)
+            violation = (bound - np.bincount(rows, factor * x[links], len(sets))) / np.sqrt(bound)
+            better = violation > best
+            best[better], bounds[better] = violation[better], bound[better]
+            factors[better[rows]] = factor[better[rows]]
+        chosen = np.flatnonzero(bounds)
+        chosen = chosen[
+            np.argsort(-best[chosen] / np.sqrt(np.bincount(rows, None, len(sets))[chosen] + 1))[
+                :most
+            ]
+        ]
+        return csr_array((factors, (rows, links)), (len(sets), len(x)))[chosen], bounds[chosen]
+
+    def _clusters(self, x: Floats) -> Mask:
+        """Each terminal, and each cluster that forms as routers are joined by falling capacity."""
+        members = np.eye(self._count, dtype=bool)
+        leader = np.arange(self._count)
+        found = [members[self._skeleton.terminals]]
+        room = self._skeleton.room_mbps
+        for strength in (room * x, x):
+            members, leader = np.eye(self._count, dtype=bool), np.arange(self._count)
+            noisy = (strength + 1e-9 * room) * self._rng.uniform(0.7, 1, len(x))
+            for link in np.argsort(-noisy).tolist():
+                one, other = leader[self._a[link]], leader[self._b[link]]
+                if one != other:
+                    members[one] |= members[other]
+                    leader[members[other]] = one
+                    found.append(members[one : one + 1].copy())
+        return np.concatenate(found)
+
+    def _improve(self, starts: Mask, x: Floats, divisor: float) -> Mask:
+        """Move one router at a time across each cut, toward more demand and fewer links."""
+        terminals = self._skeleton.terminals
+        weight = np.repeat(np.minimum(np.ceil(self._skeleton.room_mbps / divisor), 8) * x, 2)
+        shape = (self._count,) * 2
+        links = csr_array((weight, (self._skeleton.tails, self._skeleton.heads)), shape=shape)
+        units = self._both_ways / divisor
+        side = np.where(starts, 1.0, -1.0)
+        each = np.arange(len(side))
+        moved = np.zeros(side.shape)
+        best, best_score = starts.copy(), np.full(len(side), -np.inf)
+        for _ in range(_FLIPS):
+            cut_change = side * (links @ side.T).T
+            need_change = np.zeros(side.shape)
+            need_change[:, terminals] = side[:, terminals] * (side[:, terminals] @ units)
+            cut = (weight.sum() - cut_change.sum(axis=1, keepdims=True)) / 4 + cut_change
+            need = (units.sum() - need_change.sum(axis=1, keepdims=True)) / 4 + need_change
+            score = 0.8 * np.ceil(need - 1e-9) + 0.2 * need - cut - moved
+            score[need < 1e-9] = -np.inf
+            score += self._rng.random(self._count) * 1e-3
+            flip = score.argmax(axis=1)
+            side[each, flip] *= -1
+            moved[each, flip] = np.inf
+            better = score[each, flip] > best_score + 2e-3
+            best[better], best_score[better] = side[better] > 0, score[each, flip][better]
+        return best

@@ -1,0 +1,96 @@
+"""What failed routings teach: inequalities that every set of links that works must satisfy.
+
+Give each node a place in some metric. The traffic, times the distance that it must travel, can be
+no more than the room on the links times the distance that they span. The prices of a routing that
+does not fit give a metric in which it is more.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, dijkstra
+
+from netmodel.arrays import Floats, Ints, Mask
+from optimizer.problem import Problem
+from optimizer.splitting import Splitter
+
+_MOST_CELLS = 4_000_000
+_MOST_AT_ONCE = 300
+ENOUGH = 1 - 1e-9
+
+
+class Lessons:
+    """`rows @ links_on >= 1` is necessary. It is checked in microseconds, where the LP takes ms."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._network = problem, problem.network
+        self._room_mbps = problem.options.alpha * problem.network.arc_capacity_mbps
+        links = len(problem.network.links)
+        self._store = np.zeros((links, min(3000, max(2 * _MOST_AT_ONCE, _MOST_CELLS // links))))
+        self._count = 0
+        self._lengths: dict[bytes, float] = {}
+
+    @property
+    def columns(self) -> Floats:
+        """A row for each link, and a column for each lesson. When full, the oldest gives way."""
+        return self._store[:, : self._count]
+
+    def judge(self, links_on: Mask, deadline: float) -> float | None:
+        """The total length of the traffic's paths over these links, which connect the terminals.
+
+        If the traffic does not fit, learn why and return None.
+        """
+        key = np.packbits(links_on).tobytes()
+        if key in self._lengths:
+            return self._lengths[key]
+        splitter = Splitter(self._problem, links_on)
+        if splitter.fits(self._problem.options.alpha, deadline):
+            loads_mbps = splitter.utilization * self._network.arc_capacity_mbps
+            self._lengths[key] = float(loads_mbps @ self._network.arc_weight)
+            return self._lengths[key]
+        nearest = self._nearest_on(links_on)
+        lessons = [*self._bridges(splitter, links_on, nearest), *self._metric(splitter, nearest)]
+        broken = [lesson for lesson in lessons if lesson @ links_on < ENOUGH]
+        for lesson in broken or [(~links_on).astype(float)]:  # At the least, more must be on.
+            self._store[:, self._count % self._store.shape[1]] = lesson.clip(max=1)
+            self._count += 1
+        return None
+
+    def _graph(self, arcs: Ints, weight: Floats) -> csr_array:
+        network = self._network
+        shape = (len(network.nodes),) * 2
+        return csr_array((weight, (network.tails[arcs], network.heads[arcs])), shape=shape)
+
+    def _nearest_on(self, links_on: Mask) -> Ints:
+        """For each node, the nearest that has a link on. Its place in the metric is that one's."""
+        network = self._network
+        awake = np.unique(network.tails[np.repeat(links_on, 2)])
+        graph = self._graph(np.arange(len(network.tails)), np.repeat(network.link_power_w, 2) + 1)
+        found = dijkstra(graph, indices=awake, min_only=True, return_predecessors=True)[2]
+        return np.where(found < 0, np.arange(len(found)), found).astype(np.intp)
+
+    def _bridges(self, splitter: Splitter, links_on: Mask, nearest: Ints) -> Iterator[Floats]:
+        network, fixed_mbps = self._network, splitter.kernel.fixed_mbps
+        need_mbps = fixed_mbps.reshape(-1, 2).max(axis=1)
+        for link in np.flatnonzero(need_mbps > self._room_mbps[::2])[:_MOST_AT_ONCE]:
+            arcs = np.flatnonzero(np.repeat(links_on & (np.arange(len(links_on)) != link), 2))
+            side = np.zeros(len(nearest), dtype=bool)
+            graph = self._graph(arcs, np.ones(len(arcs)))
+            side[breadth_first_order(graph, network.tails[2 * link])[0]] = True
+            crossing = side[nearest[network.tails[::2]]] != side[nearest[network.heads[::2]]]
+            yield crossing * self._room_mbps[::2] / need_mbps[link]
+
+    def _metric(self, splitter: Splitter, nearest: Ints) -> Iterator[Floats]:
+        kernel, network = splitter.kernel, self._network
+        if not splitter.prices.any():
+            return
+        length = splitter.prices / kernel.capacity_mbps
+        distance = np.full((len(kernel.transit),) * 2, np.inf)
+        np.minimum.at(distance, (kernel.tails, kernel.heads), length / length.max() + 1e-7)
+        distance = dijkstra(distance)
+        distance[np.isinf(distance)] = distance[np.isfinite(distance)].max()
+        need = (kernel.demand * distance[:, kernel.terminals].T).sum()
+        place = kernel.home[nearest]
+        span = distance[place[network.tails], place[network.heads]]
+        yield (span * self._room_mbps).reshape(-1, 2).sum(axis=1) / need

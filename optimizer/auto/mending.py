@@ -1,0 +1,150 @@
+"""Turning any set of links into one that works and has nothing to spare."""
+
+import time
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from netmodel.arrays import Floats, Mask
+from netmodel.paths import cheapest_forest, witnesses
+from optimizer.auto.lessons import ENOUGH, Lessons
+from optimizer.problem import Problem
+
+
+class Mender:
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self._problem, self._network, self._rng = problem, problem.network, rng
+        network = problem.network
+        self.lessons = Lessons(problem)
+        self._tails, self._heads = network.tails.tolist(), network.heads.tolist()
+        self._transit = network.transit.tolist()
+        self._out: list[list[int]] = [[] for _ in network.nodes]
+        for arc, tail in enumerate(self._tails):
+            self._out[tail].append(arc)
+        self._order = np.argsort(network.tails, kind="stable")
+        starts = np.searchsorted(network.tails[self._order], np.arange(len(network.nodes) + 1))
+        arrays = (
+            np.ones(len(self._order)),
+            network.heads[self._order].astype(np.int32),
+            starts.astype(np.int32),
+        )
+        self._graph = csr_array(arrays, shape=(len(network.nodes),) * 2)
+        self._tiny_w = 1e-9 * (network.full_power_w or 1)
+
+    def mend(self, links_on: Mask, price_w: Floats, limit_w: float, deadline: float) -> Mask | None:
+        """Add what is cheap by `price_w`, and drop what is dear. Give up above `limit_w`."""
+        links_on = links_on.copy()
+        links_on[self._problem.pinned_links] = True
+        self._connect(links_on, price_w)
+        while time.monotonic() < deadline:
+            if not self._reinforce(links_on, price_w):
+                return None
+            self._trim(links_on, price_w)
+            if self._problem.power_w(links_on) > limit_w + self._tiny_w:
+                return None
+            if self.lessons.judge(links_on, deadline) is not None:
+                return links_on
+        return None
+
+    def _arc_costs(self, links_on: Mask, price_w: Floats) -> tuple[Floats, Mask]:
+        """What it would add to take each arc, and which nodes are awake."""
+        awake = self._problem.nodes_needed(links_on)
+        node_w = np.where(awake, 0, self._network.node_power_w)
+        return np.repeat(price_w * ~links_on, 2) + node_w[self._network.heads] + self._tiny_w, awake
+
+    def _connect(self, links_on: Mask, price_w: Floats) -> None:
+        terminals = self._problem.terminals
+        for root in witnesses(self._network, terminals).tolist():
+            while stranded := list(set(terminals.tolist()) - self._reach(links_on.tolist(), root)):
+                node = stranded[self._rng.integers(len(stranded))]
+                costs, _ = self._arc_costs(links_on, price_w)
+                tree = cheapest_forest(self._network, np.array([root]), costs)[0].tolist()
+                while node != root:
+                    links_on[tree[node] // 2] = True
+                    node = self._heads[tree[node]]
+
+    def _reach(self, on: list[bool], start: int, goal: int = -1) -> set[int]:
+        """The nodes that paths from `start` lead to. It stops early at `goal`."""
+        seen, pending = {start}, [start]
+        for node in pending:
+            for arc in self._out[node]:
+                if on[arc >> 1] and (after := self._heads[arc]) not in seen:
+                    seen.add(after)
+                    if after == goal:
+                        return seen
+                    if self._transit[after]:
+                        pending.append(after)
+        return seen
+
+    def _reinforce(self, links_on: Mask, price_w: Floats) -> bool:
+        """Meet every lesson, each time by the path that does most for what it costs."""
+        columns, network = self.lessons.columns, self._network
+        met = links_on @ columns
+        while len(short := np.flatnonzero(met < ENOUGH)):
+            costs, awake = self._arc_costs(links_on, price_w)
+            self._graph.data = costs[self._order]
+            reach_w, before, home = dijkstra(
+                self._graph, indices=np.flatnonzero(awake), min_only=True, return_predecessors=True
+            )
+            a, b = network.tails[::2], network.heads[::2]
+            good = (
+                np.minimum(columns[:, short], 1 - met[short]) @ (1 / (1 - met[short])) * ~links_on
+            )
+            good[home[a] == home[b]] *= 1e-3  # Such a path only returns to where it began.
+            merit = good / (reach_w[a] + reach_w[b] + price_w + self._tiny_w)
+            if merit[link := int(merit.argmax())] <= 0:
+                return False
+            added = [link]
+            for node in (a[link], b[link]):
+                while before[node] >= 0:
+                    arcs = (arc for arc in self._out[node] if self._heads[arc] == before[node])
+                    added.append(min(arcs, key=lambda arc: price_w[arc >> 1]) >> 1)
+                    node = before[node]
+            added = [link for link in set(added) if not links_on[link]]
+            links_on[added] = True
+            met += columns[added].sum(axis=0)
+        return True
+
+    def _trim(self, links_on: Mask, price_w: Floats) -> None:
+        """Drop, dearest first, each link or chain of links that neither lesson nor path needs."""
+        network, problem, columns = self._network, self._problem, self.lessons.columns
+        spare = links_on @ columns - ENOUGH
+        degree = np.bincount(network.tails[np.repeat(links_on, 2)], minlength=len(self._out))
+        last = (problem.pinned_nodes & (degree == 1))[network.tails].reshape(-1, 2).any(axis=1)
+        links = np.flatnonzero(links_on & ~problem.pinned_links & ~last)
+        links = links[(columns[links] <= spare).all(axis=1)]
+        node_w = np.where(
+            problem.pinned_nodes, 0, network.node_power_w / np.maximum(1, degree - 1) ** 2
+        )
+        worth = price_w[links] + node_w[network.tails].reshape(-1, 2).sum(axis=1)[links]
+        on = links_on.tolist()
+        for link in links[np.argsort(-worth)].tolist():
+            if on[link]:
+                chain, ends = self._chain(on, link)
+                loss = columns[chain].sum(axis=0)
+                if (loss <= spare).all() and (ends is None or ends[1] in self._reach(on, *ends)):
+                    spare -= loss
+                else:
+                    for kept in chain:
+                        on[kept] = True
+        links_on[:] = on
+
+    def _chain(self, on: list[bool], link: int) -> tuple[list[int], tuple[int, int] | None]:
+        """Take out a link, and the links that it leaves dangling.
+
+        Returns them, and the two nodes that they joined, or None if they led nowhere.
+        """
+        on[link] = False
+        chain, ends = [link], []
+        for node in self._tails[2 * link : 2 * link + 2]:
+            while not self._problem.pinned_nodes[node]:
+                left = [arc for arc in self._out[node] if on[arc >> 1]]
+                if len(left) != 1:
+                    node = node if left else -1
+                    break
+                on[left[0] >> 1] = False
+                chain.append(left[0] >> 1)
+                node = self._heads[left[0]]
+            ends.append(node)
+        return chain, None if -1 in ends else (ends[0], ends[1])

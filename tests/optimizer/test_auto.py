@@ -1,0 +1,116 @@
+import os
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+
+from benchmarks.baselines import plain_mp_mp
+from netmodel.errors import NoPlanError
+from netmodel.scenarios import builtin
+from optimizer.auto import planner, proving
+from optimizer.auto.annealing import Annealer
+from optimizer.capacity import OverloadError
+from optimizer.greedy import GreedyRun
+from optimizer.methods import plan
+from optimizer.options import Options
+from optimizer.problem import Problem
+from optimizer.splitting import fits
+from tests.support.networks import a_to_z, diamond, random_case, seeds
+from tests.support.reference import exhaustive_power_w
+
+
+def solvable(seed):
+    network, traffic = random_case(seed, 8, 11)
+    traffic = traffic.scaled(1 + seed % 3 / 2)
+    best_w = exhaustive_power_w(network, traffic, 0.5)
+    assume(best_w is not None)
+    return Problem(network, traffic, Options(gap=0, seed=seed, time_limit_s=100)), best_w
+
+
+@given(seeds)
+@settings(max_examples=200)
+def test_no_bound_is_above_the_optimum_and_the_last_meets_it(seed):
+    problem, best_w = solvable(seed)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(proving, "_FEW_FLOW_VARIABLES", 0)  # So that every stage runs.
+        bounds = [finding.bound_w for finding in proving.prove(problem)]
+    assert max(bounds) == pytest.approx(best_w, abs=1e-4)
+
+
+@given(seeds)
+def test_the_search_holds_only_plans_that_work_and_learns_nothing_false(seed):
+    problem, best_w = solvable(seed)
+    annealer = Annealer(problem, np.random.default_rng(seed))
+    annealer.offer(problem.pinned_links, problem.deadline)
+    for step in range(30):
+        assert fits(problem, annealer.best)
+        annealer.move(step / 30, problem.deadline)
+    assert annealer.best_w == problem.power_w(annealer.best) >= best_w
+    assert (annealer.best @ annealer._mender.lessons.columns >= 1 - 1e-6).all()
+
+
+@given(seeds)
+@settings(max_examples=12)
+def test_auto_proves_small_networks_optimal(seed):
+    problem, best_w = solvable(seed)
+    result = plan(problem.network, problem.traffic, problem.options)
+    assert (result.power_w, result.status, result.timed_out) == (best_w, "optimal", False)
+
+
+@given(seeds)
+def test_mp_mp_decides_as_the_plain_algorithm_does(seed):
+    problem = Problem(*random_case(seed, 14, 30), Options(seed=seed))
+    assert np.array_equal(GreedyRun(problem, "mp-mp").routing.links_on, plain_mp_mp(problem))
+
+
+def test_the_isp_at_peak_is_proven_near_optimal():
+    network, traffic, _ = builtin("isp", 3)
+    result = plan(network, traffic, Options(gap=0.01, seed=3, time_limit_s=100))
+    assert result.gap <= 0.01
+    assert not result.timed_out
+    assert result.power_w < plan(network, traffic, Options("mp-mp", seed=3)).power_w
+
+
+def test_it_is_no_worse_than_the_heuristics_even_when_told_to_stop_at_once():
+    network, traffic, alpha = builtin("synthetic:6/10/30@20")
+    options = Options(alpha=alpha, gap=0.99)
+    result = plan(network, traffic, options)
+    for method in ("mp-mp", "lf-lf"):
+        with suppress(NoPlanError):
+            assert result.power_w <= plan(network, traffic, replace(options, method=method)).power_w
+
+
+@pytest.mark.parametrize("asleep", ["cheap", "dear"])
+def test_among_equals_it_keeps_the_plan_in_force(asleep):
+    network = replace(diamond(), nodes=tuple(replace(n, power_w=5) for n in diamond().nodes))
+    off = frozenset({f"a-{asleep}", f"{asleep}-z"})
+    assert plan(network, a_to_z(10), Options(links_off_now=off)).links_off == off
+
+
+def test_among_equals_it_prefers_short_paths():
+    network = replace(diamond(), nodes=tuple(replace(n, power_w=5) for n in diamond().nodes))
+    assert plan(network, a_to_z(10), Options()).nodes_off == {"cheap"}
+
+
+def test_with_no_time_it_still_gives_a_plan_and_a_true_bound():
+    result = plan(diamond(), a_to_z(80), Options(time_limit_s=1e-6))
+    assert (result.power_w, result.peak_utilization <= 0.5 + 1e-6) == (79, True)
+    assert result.lower_bound_w <= 79
+
+
+def test_an_overload_is_reported():
+    with pytest.raises(OverloadError):
+        plan(diamond(), a_to_z(101), Options())
+
+
+def crashing(problem):
+    os.abort()
+    yield
+
+
+def test_a_crashed_solver_costs_the_bound_and_not_the_plan(monkeypatch):
+    monkeypatch.setattr(planner, "prove", crashing)
+    result = plan(diamond(), a_to_z(10), Options(time_limit_s=2))
+    assert (result.power_w, result.status) == (27, "feasible")
