@@ -7,6 +7,7 @@ basic solution most targets keep a single tree, which means few splits.
 
 import math
 import time
+from collections.abc import Callable
 
 import highspy
 import numpy as np
@@ -18,11 +19,16 @@ from netmodel.plan import Routes
 from optimizer.kernel import Kernel
 from optimizer.problem import Problem
 from optimizer.shares import shares_of
+from optimizer.spreading import spread
 
 SLACK = 1e-7
 """How far over a limit a utilization may come out, well inside the verifier's tolerance."""
 
 _SHORT_ENOUGH = 0.01
+_STEEPNESS = 3.0
+_MEMORY = 0.85
+_MANY_ROWS = 100
+_SPREAD_ROUNDS = 100
 
 
 class Splitter:
@@ -41,8 +47,9 @@ class Splitter:
         self._used: Floats = self._mix @ self._trees / kernel.capacity_mbps
         self._unit = float(self._used.max(initial=0))  # It keeps the LP's numbers near 1.
         self._rows = np.zeros(0, dtype=np.intp)
-        self.prices = np.zeros(len(kernel.arcs))
-        """By the kernel's arcs: the dual value of each capacity row."""
+        self._prices = np.zeros(len(kernel.arcs))
+        self.proof = np.zeros(len(kernel.arcs))
+        """The prices on the kernel's arcs, for a whole capacity each, that prove `least_peak`."""
         self._lp: highspy.Highs | None = None
 
     @property
@@ -59,41 +66,75 @@ class Splitter:
     @property
     def bottleneck(self) -> int:
         """An arc that holds the peak up."""
-        if self.prices.any() and self._used.max() > self._fixed.max():
-            return int(self.kernel.arcs[self.prices.argmax()])
+        if self.proof.any():
+            return int(self.kernel.arcs[self.proof.argmax()])
         return int(self.utilization.argmax())
 
-    def fits(self, limit: float, deadline: float = math.inf) -> bool:
-        """Rebalance until the peak is within the limit, or that is proven impossible."""
-        self._balance(limit + SLACK, limit + SLACK, deadline)
-        return self.peak <= limit + SLACK
+    @property
+    def is_hard(self) -> bool:
+        """Whether so many links have come close to full that the LP is slow."""
+        return len(self._rows) >= _MANY_ROWS
+
+    def fits(self, limit: float, deadline: float = math.inf, *, insist: bool = True) -> bool:
+        """Rebalance until the peak is within the limit, or that is proven impossible.
+
+        Unless it must `insist`, it answers no to a large problem that is too close to call.
+        """
+        limit += SLACK
+
+        def unsettled() -> bool:
+            return self.least_peak <= limit < self.peak and time.monotonic() < deadline
+
+        self._balance(lambda: unsettled() and not self.is_hard)
+        if unsettled() and self.is_hard:
+            self._spread(unsettled)
+            self._balance(lambda: insist and unsettled())
+        return self.peak <= limit
 
     def balance(self, deadline: float = math.inf) -> float:
         """Lower the peak utilization as far as it goes, and return it."""
-        self._balance(0, math.inf, deadline)
+        self._balance(lambda: time.monotonic() < deadline)
         return self.peak
 
-    def _balance(self, enough: float, hopeless: float, deadline: float) -> None:
+    def _spread(self, go_on: Callable[[], bool]) -> None:
+        """Each target's spread flow then joins the LP as if it were one more tree."""
+        flows = self._flows().toarray()
+        for used, prices, least in spread(self.kernel, flows, _SPREAD_ROUNDS):
+            self._used = used
+            self._prove(least, prices)
+            if not go_on():
+                break
+        self._mix[:] = 0
+        self._add_trees(csr_array(flows), np.ones(len(flows), dtype=bool), None)
+        self._mix[-len(flows) :] = 1
+
+    def _prove(self, least_peak: float, prices: Floats) -> None:
+        if least_peak > self.least_peak:
+            self.least_peak, self.proof = least_peak, prices
+
+    def _balance(self, go_on: Callable[[], bool]) -> None:
         capacity = self.kernel.capacity_mbps
-        while (
-            self.peak > max(enough, self.least_peak * (1 + SLACK))
-            and self.least_peak <= hopeless
-            and time.monotonic() < deadline
-        ):
+        steady = np.zeros(len(capacity))
+        while go_on() and self.peak > self.least_peak * (1 + SLACK):
             worth = self._solve()
-            price = self.prices / capacity
-            # Among free links, new trees should prefer the idle ones.
-            nudge = (0.02 + (self._used / self._used.max()) ** 4) / capacity
-            trees = self._cheapest(price + nudge * 1e-10)
-            costs = trees @ price
-            self.least_peak = max(self.least_peak, float(costs.sum() / self.prices.sum()))
-            if not self._add_trees(trees, costs / self._unit < worth - 1e-10, None):
+            crowding = np.exp(_STEEPNESS * (self._used / self._used.max() - 1)) + 1e-3
+            crowding /= crowding.sum()
+            # The dual prices alone swing from one extreme to another. Trees found under a running
+            # mean, which also shuns the links that are nearly full, are of more lasting use.
+            steady = _MEMORY * steady + (1 - _MEMORY) * (self._prices + 3 * crowding)
+            for prices in (steady, self._prices + crowding * 1e-8):
+                trees = self._cheapest(prices / capacity)
+                self._prove(float((trees @ (prices / capacity)).sum() / prices.sum()), prices)
+                better = trees @ (self._prices / capacity) / self._unit < worth - 1e-10
+                if self._add_trees(trees, better, None):
+                    break
+            else:
                 return
 
     def shorten(self, limit: float, deadline: float = math.inf) -> None:
         """Given a routing that fits, shorten its paths without passing the limit."""
-        if self._lp is None:
-            return  # The shortest paths fit.
+        if self._lp is None or time.monotonic() > deadline:
+            return  # The shortest paths fit, or there is no time.
         kernel = self.kernel
         length = kernel.weight / (self._mix @ self._trees @ kernel.weight)
         costs = np.append(0.0, self._trees @ length)
@@ -104,7 +145,7 @@ class Splitter:
             worth = self._solve()
             if time.monotonic() > deadline:
                 return
-            price = length + self.prices / kernel.capacity_mbps / self._unit
+            price = length + self._prices / kernel.capacity_mbps / self._unit
             trees = self._cheapest(price)
             gain = worth - trees @ price
             if gain.sum() < _SHORT_ENOUGH or not self._add_trees(trees, gain > 1e-9, length):
@@ -112,10 +153,13 @@ class Splitter:
 
     def routes(self) -> Routes:
         kernel = self.kernel
+        return kernel.unfold(shares_of(kernel, kernel.terminals, self._flows(), self._forest))
+
+    def _flows(self) -> csr_array:
         chosen = np.flatnonzero(self._mix > 0)
-        shape = (len(kernel.terminals), len(self._mix))
-        mix = csr_array((self._mix[chosen], (self._owners[chosen], chosen)), shape=shape)
-        return kernel.unfold(shares_of(kernel, kernel.terminals, mix @ self._trees, self._forest))
+        shape = (len(self.kernel.terminals), len(self._mix))
+        mix = csr_array((self._mix[chosen], (self._owners[chosen], chosen)), shape)
+        return csr_array(mix @ self._trees)
 
     def _cheapest(self, price: Floats) -> csr_array:
         kernel = self.kernel
@@ -137,7 +181,7 @@ class Splitter:
             if not len(over):
                 duals = np.array(solution.row_dual)
                 self._mix, self._used = mix, used
-                self.prices[self._rows] = (-duals[targets:]).clip(0)
+                self._prices[self._rows] = (-duals[targets:]).clip(0)
                 return duals[:targets]
             self._add_rows(over[np.argsort(-used[over])[:50]])
 
@@ -146,6 +190,7 @@ class Splitter:
         self._lp = lp = highspy.Highs()
         lp.silent()
         lp.setOptionValue("presolve", "off")
+        lp.setOptionValue("simplex_strategy", 0)  # Primal after new trees, dual after new rows.
         lp.setOptionValue("primal_feasibility_tolerance", 1e-9)
         lp.setOptionValue("dual_feasibility_tolerance", 1e-9)
         count = len(self._owners)

@@ -16,8 +16,8 @@ from netmodel.power import ROUTER_W, link_power_w
 from netmodel.traffic import Traffic
 
 ALPHA = 1.0
-UNIT_MBPS = 10.0
-"""The mean demand of a pair. The paper's stated 1 Gbit/s leaves nothing to save."""
+UNIT_MBPS = 1.0
+"""The mean demand of a pair. Unlike the paper's stated 1 Gbit/s, it gives the paper's curve."""
 
 # By the roles of its ends: a link's channel in Mbit/s, and its range of km (Table II).
 _CLASSES: dict[tuple[Role, Role], tuple[float, tuple[float, float]]] = {

@@ -3,11 +3,13 @@
 Whole links are on or off, so each inequality can be rounded up, which is what makes it strong.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.sparse import csr_array
 
-from netmodel.arrays import Floats, Mask
-from optimizer.auto.skeleton import Skeleton
+from netmodel.arrays import Floats, Ints, Mask
+from netmodel.paths import Graph
 
 _FLIPS = 12
 _MOST_DIVISORS = 4
@@ -18,34 +20,50 @@ _EXACT = 1e-6
 
 
 class CutSets:
-    def __init__(self, skeleton: Skeleton, rng: np.random.Generator) -> None:
-        self._skeleton, self._rng = skeleton, rng
-        self._count = len(skeleton.transit)
-        self._a, self._b = skeleton.tails[::2], skeleton.heads[::2]
-        sizes, counts = np.unique(skeleton.room_mbps, return_counts=True)
+    """`room_mbps` is by link, and `mbps` is from each terminal (row) to each (column)."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        room_mbps: Floats,
+        terminals: Ints,
+        mbps: Floats,
+        rng: np.random.Generator,
+    ) -> None:
+        self._graph, self._room_mbps, self._terminals, self._rng = graph, room_mbps, terminals, rng
+        self._count = len(graph.transit)
+        self._a, self._b = graph.tails[::2], graph.heads[::2]
+        sizes, counts = np.unique(room_mbps, return_counts=True)
         self._divisors = sizes[np.argsort(-counts)[:_MOST_DIVISORS]]
-        self._mbps = skeleton.mbps * (1 - _EXACT)
+        self._mbps = mbps * (1 - _EXACT)
         self._both_ways = (self._mbps + self._mbps.T) / 2
 
-    def violated(self, x: Floats, most: int) -> tuple[csr_array, Floats]:
-        """Rows `A x >= b` over the links that `x` breaks, the worst first."""
+    def overloaded(self, most: int) -> tuple[Mask, Floats]:
+        """Sets whose traffic does not fit with every link on, the worst first, and that traffic."""
+        sets, need = self._suspects(np.ones(len(self._a)), [self._room_mbps.min()])
+        room = (sets[:, self._a] != sets[:, self._b]) @ self._room_mbps
+        worst = np.argsort(room / need)[:most]
+        worst = worst[room[worst] < need[worst]]
+        return sets[worst], need[worst]
+
+    def _suspects(self, x: Floats, divisors: Iterable[float]) -> tuple[Mask, Floats]:
         starts = self._clusters(x)
         some = starts[self._rng.permutation(len(starts))[: max(10, _MOST_CELLS // self._count)]]
-        found = [starts, *(self._improve(some, x, divisor) for divisor in self._divisors)]
-        return self.rows(np.concatenate(found), x, most)
-
-    def rows(self, sets: Mask, x: Floats, most: int) -> tuple[csr_array, Floats]:
-        """The best mixed-integer rounding of each set's inequality, where `x` breaks it."""
+        sets = np.concatenate([starts, *(self._improve(some, x, divisor) for divisor in divisors)])
         packed = {row.tobytes(): row for row in np.packbits(sets ^ sets[:, :1], axis=1)}
         sets = np.unpackbits(np.array(list(packed.values())), axis=1, count=self._count) > 0
-        inside = sets[:, self._skeleton.terminals].astype(float)
+        inside = sets[:, self._terminals].astype(float)
         leaving, entering = (
             ((inside @ m) * (1 - inside)).sum(axis=1) for m in (self._mbps, self._mbps.T)
         )
         need = np.maximum(leaving, entering)
-        sets, need = sets[need > 0], need[need > 0]
+        return sets[need > 0], need[need > 0]
+
+    def violated(self, x: Floats, most: int) -> tuple[csr_array, Floats]:
+        """Rows `A x >= b` that `x` breaks, worst first: each set's best mixed-integer rounding."""
+        sets, need = self._suspects(x, self._divisors)
         rows, links = np.nonzero(sets[:, self._a] != sets[:, self._b])
-        room = np.minimum(self._skeleton.room_mbps[links], need[rows])
+        room = np.minimum(self._room_mbps[links], need[rows])
         best, factors, bounds = (
             np.full(len(sets), _VIOLATION),
             np.zeros(len(rows)),
@@ -70,10 +88,8 @@ class CutSets:
 
     def _clusters(self, x: Floats) -> Mask:
         """Each terminal, and each cluster that forms as routers are joined by falling capacity."""
-        members = np.eye(self._count, dtype=bool)
-        leader = np.arange(self._count)
-        found = [members[self._skeleton.terminals]]
-        room = self._skeleton.room_mbps
+        found = [np.eye(self._count, dtype=bool)[self._terminals]]
+        room = self._room_mbps
         for strength in (room * x, x):
             members, leader = np.eye(self._count, dtype=bool), np.arange(self._count)
             noisy = (strength + 1e-9 * room) * self._rng.uniform(0.7, 1, len(x))
@@ -87,10 +103,10 @@ class CutSets:
 
     def _improve(self, starts: Mask, x: Floats, divisor: float) -> Mask:
         """Move one router at a time across each cut, toward more demand and fewer links."""
-        terminals = self._skeleton.terminals
-        weight = np.repeat(np.minimum(np.ceil(self._skeleton.room_mbps / divisor), 8) * x, 2)
+        terminals = self._terminals
+        weight = np.repeat(np.minimum(np.ceil(self._room_mbps / divisor), 16) * x, 2)
         shape = (self._count,) * 2
-        links = csr_array((weight, (self._skeleton.tails, self._skeleton.heads)), shape=shape)
+        links = csr_array((weight, (self._graph.tails, self._graph.heads)), shape=shape)
         units = self._both_ways / divisor
         side = np.where(starts, 1.0, -1.0)
         each = np.arange(len(side))

@@ -12,19 +12,26 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from netmodel.arrays import Floats, Ints, Mask
+from optimizer.auto.cutsets import CutSets
 from optimizer.problem import Problem
 from optimizer.splitting import Splitter
 
 _MOST_CELLS = 4_000_000
 _MOST_AT_ONCE = 300
+_LARGE_KERNEL = 30
+_CUTS_AT_ONCE = 20
+_CAUTION = 1.05
 ENOUGH = 1 - 1e-9
 
 
 class Lessons:
-    """`rows @ links_on >= 1` is necessary. It is checked in microseconds, where the LP takes ms."""
+    """`rows @ links_on >= 1` is checked in microseconds, where the LP takes milliseconds.
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._network = problem, problem.network
+    Lessons from hard routings are overstated, so none may serve in a proof.
+    """
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self._problem, self._network, self._rng = problem, problem.network, rng
         self._room_mbps = problem.options.alpha * problem.network.arc_capacity_mbps
         links = len(problem.network.links)
         self._store = np.zeros((links, min(3000, max(2 * _MOST_AT_ONCE, _MOST_CELLS // links))))
@@ -45,17 +52,36 @@ class Lessons:
         if key in self._lengths:
             return self._lengths[key]
         splitter = Splitter(self._problem, links_on)
-        if splitter.fits(self._problem.options.alpha, deadline):
+        cuts = self._overloaded_cuts(splitter)
+        if not cuts and splitter.fits(self._problem.options.alpha, deadline, insist=False):
             loads_mbps = splitter.utilization * self._network.arc_capacity_mbps
             self._lengths[key] = float(loads_mbps @ self._network.arc_weight)
             return self._lengths[key]
         nearest = self._nearest_on(links_on)
-        lessons = [*self._bridges(splitter, links_on, nearest), *self._metric(splitter, nearest)]
+        place = splitter.kernel.home[nearest]
+        lessons = [
+            *self._bridges(splitter, links_on, nearest),
+            *self._metric(splitter, links_on, place),
+        ]
+        lessons += (self._cut(side[place], need_mbps) for side, need_mbps in cuts)
         broken = [lesson for lesson in lessons if lesson @ links_on < ENOUGH]
-        for lesson in broken or [(~links_on).astype(float)]:  # At the least, more must be on.
-            self._store[:, self._count % self._store.shape[1]] = lesson.clip(max=1)
+        for lesson in broken or [np.where(links_on, 0.0, 2.0)]:  # At the least, more must be on.
+            self._store[:, self._count % self._store.shape[1]] = lesson.clip(max=2)
             self._count += 1
         return None
+
+    def _overloaded_cuts(self, splitter: Splitter) -> list[tuple[Mask, float]]:
+        """In a large kernel, a search for cuts is quicker than the LP, and teaches more at once."""
+        kernel, alpha = splitter.kernel, self._problem.options.alpha
+        if len(kernel.transit) < _LARGE_KERNEL or splitter.peak <= alpha:
+            return []
+        mbps, room_mbps = kernel.demand[:, kernel.terminals].T, self._room_mbps[kernel.arcs[::2]]
+        cutsets = CutSets(kernel, room_mbps, kernel.terminals, mbps, self._rng)
+        return list(zip(*cutsets.overloaded(_CUTS_AT_ONCE), strict=True))
+
+    def _cut(self, side: Mask, need_mbps: float) -> Floats:
+        crossing: Mask = side[self._network.tails[::2]] != side[self._network.heads[::2]]
+        return crossing * self._room_mbps[::2] / need_mbps
 
     def _graph(self, arcs: Ints, weight: Floats) -> csr_array:
         network = self._network
@@ -78,19 +104,24 @@ class Lessons:
             side = np.zeros(len(nearest), dtype=bool)
             graph = self._graph(arcs, np.ones(len(arcs)))
             side[breadth_first_order(graph, network.tails[2 * link])[0]] = True
-            crossing = side[nearest[network.tails[::2]]] != side[nearest[network.heads[::2]]]
-            yield crossing * self._room_mbps[::2] / need_mbps[link]
+            yield self._cut(side[nearest], need_mbps[link])
 
-    def _metric(self, splitter: Splitter, nearest: Ints) -> Iterator[Floats]:
+    def _metric(self, splitter: Splitter, links_on: Mask, place: Ints) -> Iterator[Floats]:
         kernel, network = splitter.kernel, self._network
-        if not splitter.prices.any():
+        if not splitter.proof.any():
             return
-        length = splitter.prices / kernel.capacity_mbps
+        length = splitter.proof / kernel.capacity_mbps
         distance = np.full((len(kernel.transit),) * 2, np.inf)
         np.minimum.at(distance, (kernel.tails, kernel.heads), length / length.max() + 1e-7)
         distance = dijkstra(distance)
         distance[np.isinf(distance)] = distance[np.isfinite(distance)].max()
         need = (kernel.demand * distance[:, kernel.terminals].T).sum()
-        place = kernel.home[nearest]
         span = distance[place[network.tails], place[network.heads]]
-        yield (span * self._room_mbps).reshape(-1, 2).sum(axis=1) / need
+        lesson = (span * self._room_mbps).reshape(-1, 2).sum(axis=1) / need
+        if splitter.is_hard:  # Too close to call costs seconds each time, so steer well clear.
+            lesson /= (
+                max(splitter.peak / self._problem.options.alpha, 1)
+                * _CAUTION
+                * max(1, lesson @ links_on)
+            )
+        yield lesson

@@ -1,6 +1,7 @@
 """Turning any set of links into one that works and has nothing to spare."""
 
 import time
+from itertools import count
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,12 +12,15 @@ from netmodel.paths import cheapest_forest, witnesses
 from optimizer.auto.lessons import ENOUGH, Lessons
 from optimizer.problem import Problem
 
+_PATIENCE = 6
+_MARGIN = 0.002
+
 
 class Mender:
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         self._problem, self._network, self._rng = problem, problem.network, rng
         network = problem.network
-        self.lessons = Lessons(problem)
+        self.lessons = Lessons(problem, rng)
         self._tails, self._heads = network.tails.tolist(), network.heads.tolist()
         self._transit = network.transit.tolist()
         self._out: list[list[int]] = [[] for _ in network.nodes]
@@ -30,6 +34,7 @@ class Mender:
             starts.astype(np.int32),
         )
         self._graph = csr_array(arrays, shape=(len(network.nodes),) * 2)
+        self._usual_w = float(np.median(network.link_power_w))
         self._tiny_w = 1e-9 * (network.full_power_w or 1)
 
     def mend(self, links_on: Mask, price_w: Floats, limit_w: float, deadline: float) -> Mask | None:
@@ -37,12 +42,15 @@ class Mender:
         links_on = links_on.copy()
         links_on[self._problem.pinned_links] = True
         self._connect(links_on, price_w)
-        while time.monotonic() < deadline:
-            if not self._reinforce(links_on, price_w):
-                return None
-            self._trim(links_on, price_w)
+        for failures in count():
+            # Lessons that are only just met lead from one near miss to the next, so ask for more.
+            margin = _MARGIN * max(0, failures - _PATIENCE)
+            goal = np.minimum(1 + margin, self.lessons.columns.sum(axis=0).clip(min=1)) * ENOUGH
+            if time.monotonic() > deadline or not self._reinforce(links_on, price_w, goal):
+                break
+            self._trim(links_on, price_w, goal, dear_only=failures > _PATIENCE)
             if self._problem.power_w(links_on) > limit_w + self._tiny_w:
-                return None
+                break
             if self.lessons.judge(links_on, deadline) is not None:
                 return links_on
         return None
@@ -77,20 +85,19 @@ class Mender:
                         pending.append(after)
         return seen
 
-    def _reinforce(self, links_on: Mask, price_w: Floats) -> bool:
+    def _reinforce(self, links_on: Mask, price_w: Floats, goal: Floats) -> bool:
         """Meet every lesson, each time by the path that does most for what it costs."""
         columns, network = self.lessons.columns, self._network
         met = links_on @ columns
-        while len(short := np.flatnonzero(met < ENOUGH)):
+        while len(short := np.flatnonzero(met < goal)):
             costs, awake = self._arc_costs(links_on, price_w)
             self._graph.data = costs[self._order]
             reach_w, before, home = dijkstra(
                 self._graph, indices=np.flatnonzero(awake), min_only=True, return_predecessors=True
             )
             a, b = network.tails[::2], network.heads[::2]
-            good = (
-                np.minimum(columns[:, short], 1 - met[short]) @ (1 / (1 - met[short])) * ~links_on
-            )
+            lack = (goal - met)[short]
+            good = np.minimum(columns[:, short], lack) @ (1 / lack) * ~links_on
             good[home[a] == home[b]] *= 1e-3  # Such a path only returns to where it began.
             merit = good / (reach_w[a] + reach_w[b] + price_w + self._tiny_w)
             if merit[link := int(merit.argmax())] <= 0:
@@ -106,10 +113,10 @@ class Mender:
             met += columns[added].sum(axis=0)
         return True
 
-    def _trim(self, links_on: Mask, price_w: Floats) -> None:
+    def _trim(self, links_on: Mask, price_w: Floats, goal: Floats, *, dear_only: bool) -> None:
         """Drop, dearest first, each link or chain of links that neither lesson nor path needs."""
         network, problem, columns = self._network, self._problem, self.lessons.columns
-        spare = links_on @ columns - ENOUGH
+        spare = links_on @ columns - goal
         degree = np.bincount(network.tails[np.repeat(links_on, 2)], minlength=len(self._out))
         last = (problem.pinned_nodes & (degree == 1))[network.tails].reshape(-1, 2).any(axis=1)
         links = np.flatnonzero(links_on & ~problem.pinned_links & ~last)
@@ -118,6 +125,8 @@ class Mender:
             problem.pinned_nodes, 0, network.node_power_w / np.maximum(1, degree - 1) ** 2
         )
         worth = price_w[links] + node_w[network.tails].reshape(-1, 2).sum(axis=1)[links]
+        if dear_only:  # Cheap links are good insurance against what no lesson has taught yet.
+            links, worth = (a[worth > 2 * self._usual_w] for a in (links, worth))
         on = links_on.tolist()
         for link in links[np.argsort(-worth)].tolist():
             if on[link]:

@@ -61,6 +61,8 @@ class Milp:
         """Solve to an absolute gap. Yield the bound as it rises, and each better solution."""
         highs = self._highs
         self._set_whole(True)
+        # HiGHS would complete the LP's solution by a restricted MILP, and report that one's bounds.
+        highs.clearSolver()
         highs.setOptionValue("mip_rel_gap", 0.0)
         highs.setOptionValue("mip_abs_gap", gap)
         news: SimpleQueue[tuple[float, Floats | None] | None] = SimpleQueue()

@@ -60,6 +60,7 @@ class _Search:
         annealer, problem = self._annealer, self._problem
         first = problem.pinned_links if annealer.previous is None else annealer.previous
         annealer.offer(first, time.monotonic() + (self._deadline - time.monotonic()) / 3)
+        unfinished = annealer.best is None
         if self._states <= HEURISTIC_STATES:
             self._run_heuristics()
         if annealer.best is None:
@@ -67,6 +68,8 @@ class _Search:
             used = problem.pinned_links.copy()
             used[routes.shares.indices // 2] = True
             self._adopt(used, lambda: routes)
+        if unfinished:  # Now that a plan is in hand, it may take all the time that is left.
+            annealer.offer(first, self._deadline)
         began = time.monotonic()
         while True:
             self._listen()

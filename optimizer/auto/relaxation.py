@@ -30,7 +30,7 @@ class Relaxation:
         self.skeleton = s = skeleton
         self._unit_w = s.problem.network.full_power_w / len(s.problem.network.nodes) or 1.0
         self._milp = milp = Milp(int(rng.integers(2**31)))
-        self._cutsets = CutSets(s, rng)
+        self._cutsets = CutSets(s, s.room_mbps, s.terminals, s.mbps, rng)
         self._x = milp.variables(s.link_w / self._unit_w, s.pinned_links, whole=True)
         self._y = milp.variables(s.node_w / self._unit_w, s.pinned_nodes, whole=True)
         arcs = np.flatnonzero(~s.pinned_nodes[s.tails])

@@ -44,7 +44,7 @@ class Skeleton:
             problem.pinned_nodes[nodes],
         )
         room_mbps = problem.options.alpha * network.arc_capacity_mbps[::2]
-        self.room_mbps = np.bincount(self.link_of, room_mbps, len(links))
+        self.room_mbps = np.bincount(self.link_of, room_mbps, len(links)).astype(float)
         """What each link may carry each way."""
         self.terminals, group = np.unique(self.node_of[problem.terminals], return_inverse=True)
         self.mbps = merged(problem.demand[:, problem.terminals].T, group, len(self.terminals))

@@ -30,7 +30,7 @@ def test_the_isp_has_the_papers_counts_and_power():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_synthetic_capacities_are_the_fewest_channels_that_fit(seed):
-    network, traffic, alpha = builtin("synthetic:4/6/150", seed)
+    network, traffic, alpha = builtin("synthetic:4/6/150@10", seed)
     loads = shortest_path_loads(network, traffic, seed).reshape(-1, 2).max(axis=1)
     for link, load in zip(network.links, loads, strict=True):
         channel = 10_000 / link.weight

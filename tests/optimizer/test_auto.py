@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 
 from benchmarks.baselines import plain_mp_mp
 from netmodel.errors import NoPlanError
@@ -31,6 +31,7 @@ def solvable(seed):
 
 @given(seeds)
 @settings(max_examples=200)
+@example(90608)  # Here a restricted MILP's bound is above the optimum.
 def test_no_bound_is_above_the_optimum_and_the_last_meets_it(seed):
     problem, best_w = solvable(seed)
     with pytest.MonkeyPatch.context() as patch:

@@ -59,7 +59,9 @@ def dual_homed(mbps):
     nodes = [Node("net", "peering", 0), Node("m", "metro", 10), Node("n", "metro", 20)]
     nodes += [Node(name, "access", 2) for name in "abc"]
     ends = [("net", "m"), ("net", "n"), *((name, metro) for name in "abc" for metro in "mn")]
-    network = Network("pop", tuple(nodes), tuple(Link(a + b, a, b, 100, 1) for a, b in ends))
+    links = [Link(a + b, a, b, 100, 1) for a, b in ends]
+    spare = Link("spare", "net", "m", 1, 99)  # Without it, the peering router would be a twin too.
+    network = Network("pop", tuple(nodes), (spare, *links))
     demands = np.zeros((4, 4))
     demands[0, 1:], demands[1, 2] = mbps, 5
     return network, Traffic(("net", "a", "b", "c"), demands)
@@ -68,7 +70,7 @@ def dual_homed(mbps):
 def test_twins_merge_by_equations_11_to_16():
     merged = Reduction(Problem(*dual_homed(10), Options())).problem
     assert merged.network.nodes[-1].power_w == 6
-    assert [(k.capacity_mbps, k.power_w) for k in merged.network.links[2:]] == [(290, 3)] * 2
+    assert [(k.capacity_mbps, k.power_w) for k in merged.network.links[3:]] == [(290, 3)] * 2
     assert merged.traffic.mbps.tolist() == [[0, 30], [0, 0]]
 
 

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from netmodel.scenarios import builtin
 from netmodel.traffic import Trace
 from netmodel.verify import arc_loads_mbps
+from optimizer import splitting
 from optimizer.capacity import scale_for_load
 from optimizer.options import Options
 from optimizer.problem import Problem
@@ -55,3 +56,20 @@ def test_the_peak_of_a_trace_is_its_hardest_matrix_not_its_largest():
     mbps = np.array([[[0, 30], [30, 0]], [[0, 50], [0, 0]], [[0, 0], [0, 0]]], dtype=float)
     trace = Trace((1, 2, 3), ("a", "z"), mbps, np.ones(3), np.ones(3))
     assert scale_for_load(diamond(), trace, 1, 0.5) == pytest.approx(2)
+
+
+@given(seeds)
+def test_spreading_decides_as_the_lp_does(seed):
+    network, traffic = random_case(seed, 12, 24)
+    problem, least = (
+        Problem(network, traffic, Options()),
+        least_peak(network, traffic, network.links),
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(splitting, "_MANY_ROWS", 1)
+        assert not Splitter(problem, problem.everything).fits(least * 0.99 - 1e-6)
+        splitter = Splitter(problem, problem.everything)
+        assert splitter.fits(least * 1.001)
+    assert splitter.least_peak <= least + 1e-9
+    plan = problem.plan(problem.everything, splitter.routes(), capped=False)
+    assert plan.peak_utilization <= least * 1.001 + 1e-6
