@@ -16,7 +16,7 @@ from emulation.packets import FRAME_BYTES, Tally
 from emulation.results import Result, Step, StepWatch
 from emulation.sandbox import Sandbox
 from netmodel.arrays import Floats
-from netmodel.formats.native_json import write_network
+from netmodel.formats.native import write_network
 from netmodel.network import Network
 from netmodel.traffic import Traffic
 

@@ -9,6 +9,7 @@ import typer
 
 from greenisp import __version__
 from greenisp.commands import check, controller, emulate, export, plan, reproduce, simulate
+from greenisp.commands.file_options import with_file_options
 from netmodel.errors import GreenispError, InputError
 
 app = typer.Typer(
@@ -23,17 +24,17 @@ app = typer.Typer(
     "  greenisp check network.json --traffic traffic.csv\n"
     "  greenisp controller lab.json",
 )
+app.command()(emulate.demo)
 for command in (
-    emulate.demo,
     emulate.emulate,
     controller.controller,
     plan.plan,
     simulate.simulate,
     check.check,
     export.export,
-    reproduce.reproduce,
 ):
-    app.command()(command)
+    app.command()(with_file_options(command))
+app.command()(reproduce.reproduce)
 
 
 def _show_version(wanted: bool) -> None:

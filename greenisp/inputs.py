@@ -1,16 +1,23 @@
 """From a network's name and the traffic options to the values that commands work on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
+from greenisp.hints import reading_with
 from netmodel.errors import InputError
+from netmodel.formats.draft import remodeled
+from netmodel.formats.hub import is_in_hub, load_from_hub
 from netmodel.formats.load import load_network, load_profile, load_traffic
-from netmodel.formats.notes import Notes
+from netmodel.formats.reading import Notes, Reading
+from netmodel.formats.source import blame
 from netmodel.network import Network
 from netmodel.paths import require_connected
+from netmodel.power import PAPER
 from netmodel.scenarios import builtin, is_builtin
 from netmodel.scenarios.day import paper_day
+from netmodel.scenarios.gravity import gravity
 from netmodel.traffic import Trace, Traffic
 from optimizer.capacity import scale_for_load
 from optimizer.options import Options
@@ -19,38 +26,56 @@ from optimizer.options import Options
 @dataclass(frozen=True)
 class Inputs:
     network: Network
-    traffic: Traffic | Trace | None
+    traffic: Traffic | Trace
     alpha: float
-    notes: Notes
+    notes: Reading
+
+    @property
+    def first(self) -> Traffic:
+        return self.traffic[0] if isinstance(self.traffic, Trace) else self.traffic
 
     def matrix(self) -> Traffic:
         """The one matrix to plan for."""
-        if isinstance(self.traffic, Trace):
-            index = self.traffic.busiest
-            when = self.traffic.times[index].isoformat()
-            self.notes.assume(f"of {len(self.traffic)} matrices, the busiest is used ({when})")
-            return self.traffic[index]
-        if self.traffic is None:
-            self.notes.assume(
-                "with no --traffic there is none, and terminals need only be connected"
-            )
-        return self.traffic or Traffic.none()
+        if isinstance(self.traffic, Traffic):
+            return self.traffic
+        index = self.traffic.busiest
+        when = self.traffic.times[index].isoformat()
+        self.notes.assume(f"of {len(self.traffic)} matrices, the busiest is used ({when})")
+        return self.traffic[index]
 
     def day(self, profile: Path | None) -> Trace:
         """The trace, or the lone matrix shaped by a profile."""
-        if self.traffic is None:
-            raise InputError(f"{self.network.name} brings no traffic; give some with --traffic")
-        if not self.traffic.mbps.any() or (
-            isinstance(self.traffic, Trace) and not self.traffic.known.any()
-        ):
+        if isinstance(trace := self.traffic, Traffic):
+            if profile is None:
+                self.notes.assume("the matrix is the peak of a reconstruction of the paper's day")
+            trace = (load_profile(profile, self.notes) if profile else paper_day()).shape(trace)
+        elif profile:
+            raise InputError("--profile shapes a lone matrix, and this traffic is a trace")
+        if not trace.known.any():
             raise InputError("the traffic is empty, so there is nothing to replay")
-        if isinstance(self.traffic, Trace):
-            if profile:
-                raise InputError("--profile shapes a lone matrix, and this traffic is a trace")
-            return self.traffic
-        if profile is None:
-            self.notes.assume("the matrix is the peak of a reconstruction of the paper's day")
-        return (load_profile(profile, self.notes) if profile else paper_day()).shape(self.traffic)
+        return trace
+
+
+def read_network(
+    name: str, alpha: float | None, seed: int, reading: Reading, *, with_traffic: bool
+) -> tuple[Network, Traffic | Trace | None, float]:
+    """The network, the traffic that comes with it, and the alpha to use."""
+    traffic: Traffic | Trace | None
+    usual_alpha = Options.alpha
+    if is_builtin(name) and not Path(name).is_file():
+        network, traffic, usual_alpha = builtin(name, seed)
+        network = remodeled(network, reading)
+    elif is_in_hub(name) and not Path(name).is_file():
+        network, traffic = load_from_hub(name, reading)
+    else:
+        network, traffic = load_network(Path(name), reading, with_traffic=with_traffic)
+    if reading.hints.split_trunks:
+        model = reading.hints.power_model or PAPER
+        reading.assume(
+            f"trunks are split into equal channels of at most {model.channel_mbps:g} Mbit/s"
+        )
+        network = model.split_trunks(network)
+    return network, traffic, Options(alpha=usual_alpha if alpha is None else alpha).alpha
 
 
 def read_inputs(
@@ -60,27 +85,41 @@ def read_inputs(
     load: float | None = None,
     alpha: float | None = None,
     seed: int = 0,
+    files: FileOptions = NO_FILE_OPTIONS,
 ) -> Inputs:
     if scale is not None and load is not None:
         raise InputError("give --scale or --load, not both")
     for option, factor in (("--scale", scale), ("--load", load)):
         if factor is not None and not 0 <= factor < math.inf:
             raise InputError(f"{option} must be 0 or more, not {factor}")
-    notes = Notes()
-    traffic: Traffic | Trace | None
-    if is_builtin(name) and not Path(name).is_file():
-        network, traffic, usual_alpha = builtin(name, seed)
-    else:
-        network, traffic = load_network(Path(name), notes, with_traffic=traffic_path is None)
-        usual_alpha = Options.alpha
-    alpha = Options(alpha=usual_alpha if alpha is None else alpha).alpha
+    reading = reading_with(files)
+    network, traffic, alpha = read_network(
+        name, alpha, seed, reading, with_traffic=not traffic_path
+    )
     if traffic_path:
-        traffic = load_traffic(traffic_path, network, notes)
-    first = traffic[0] if isinstance(traffic, Trace) else traffic or Traffic.none()
-    require_connected(network, first.terminals(network))
+        traffic = load_traffic(traffic_path, network, reading)
+    with blame(name):
+        if traffic is None:
+            network, traffic = _invent_traffic(network, alpha, seed, reading)
+        inputs = Inputs(network, traffic, alpha, reading)
+        require_connected(network, inputs.first.terminals(network))
     if load is not None:
-        scale = scale_for_load(network, traffic or first, load, alpha)
-        notes.assume(f"--load {load:g} multiplies the traffic by {scale:.6g}")
-    if traffic and scale is not None:
-        traffic = traffic.scaled(scale)
-    return Inputs(network, traffic, alpha, notes)
+        scale = scale_for_load(network, traffic, load, alpha)
+        reading.assume(f"--load {load:g} multiplies the traffic by {scale:.6g}")
+    return inputs if scale is None else replace(inputs, traffic=traffic.scaled(scale))
+
+
+def _invent_traffic(
+    network: Network, alpha: float, seed: int, notes: Notes
+) -> tuple[Network, Traffic]:
+    kept, traffic = gravity(network, alpha, seed)
+    notes.assume(
+        f"there is no traffic (--traffic), so a gravity matrix over {len(traffic.nodes)} routers "
+        f"is drawn with seed {seed}, and scaled until shortest paths reach alpha"
+    )
+    if apart := [new.id for old, new in zip(network.nodes, kept.nodes, strict=True) if old != new]:
+        names = ", ".join(apart[:10]) + (", ..." if apart[10:] else "")
+        notes.warn(
+            f"{len(apart)} routers have no path to the rest, get no traffic and stay on: {names}"
+        )
+    return kept, traffic

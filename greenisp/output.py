@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from netmodel.formats.notes import Notes
+from netmodel.formats.reading import Notes
 
 MODELED = "Watts come from a power model, not from a meter."
 
@@ -17,6 +17,11 @@ def watts(power_w: float) -> str:
 
 def rate(mbps: float) -> str:
     return f"{mbps / 1e3:,.1f} Gbit/s" if mbps >= 1e4 else f"{mbps:,.1f} Mbit/s"
+
+
+def saving(by_class: Mapping[str, float]) -> str:
+    total, links = sum(by_class.values()), by_class.get("links", 0)
+    return f"{total:.1%} (routers {total - links:.1%}, links {links:.1%})"
 
 
 def tell(notes: Notes) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from greenisp import output
 from greenisp.output import MODELED, print_facts
 from netmodel.plan import saving
 from optimizer.simulation import Simulation
@@ -20,8 +21,8 @@ def rows(result: Simulation) -> list[dict[str, Any]]:
             "peak_utilization": interval.peak_utilization,
             "network_load": interval.network_load,
             "energy_per_bit_j": interval.energy_per_bit_j,
-            "nodes_asleep": len(interval.nodes_off),
-            "links_asleep": len(interval.links_off),
+            "nodes_asleep": interval.nodes_asleep,
+            "links_asleep": interval.links_asleep,
             "timed_out": interval.timed_out,
         }
         for interval in result.intervals
@@ -57,13 +58,12 @@ def warnings(result: Simulation) -> Iterator[str]:
 
 def print_summary(result: Simulation, price_per_kwh: float) -> None:
     energy = result.energy
-    parts = (f"{name} {part:.1%}" for name, part in result.saving_by_class.items() if part)
     money = f"{energy.yearly_saved_money(price_per_kwh):,.0f} EUR at {price_per_kwh:g} a kWh"
     print_facts(
         {
             "Network": f"{result.network.name}, over {energy.hours:g} hours",
             "Energy": f"{energy.kwh:,.1f} of {energy.full_kwh:,.1f} kWh",
-            "Saving": f"{energy.saving:.1%} ({', '.join(parts) or 'nothing sleeps'})",
+            "Saving": output.saving(result.saving_by_class),
             "Saved in a year": f"{energy.yearly_saved_kwh:,.0f} kWh, or {money}",
             "Busiest link": f"{result.peak_utilization:.1%}; above alpha in "
             f"{result.share_over_alpha:.1%} of the intervals",

@@ -46,7 +46,7 @@ def power_by_class_w(
 
 def saving_by_class(plan: Plan) -> dict[str, float]:
     """Each class's part of the saving. The parts add up to it."""
-    asleep_w = power_by_class_w(plan.routes.network, plan.nodes_off, plan.links_off)
+    asleep_w = power_by_class_w(plan.routes.network.above_standby(), plan.nodes_off, plan.links_off)
     return {name: watts / (plan.full_power_w or 1) for name, watts in asleep_w.items()}
 
 

@@ -11,6 +11,8 @@ import numpy as np
 from netmodel.arrays import Floats, Ints, Mask, frozen
 from netmodel.errors import InputError, suggest
 
+MAX_ROUTERS = 10_000
+
 Role: TypeAlias = Literal["core", "backbone", "metro", "access", "peering"]
 
 
@@ -37,6 +39,8 @@ class Node:
     edge: tuple[Edge, ...] = ()
     longitude: float | None = None
     latitude: float | None = None
+    standby_w: float = 0.0
+    """What it still draws asleep."""
 
     @property
     def is_terminal(self) -> bool:
@@ -59,6 +63,7 @@ class Link:
     wake_s: float = 0.0
     port_a: int | None = None
     port_b: int | None = None
+    standby_w: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,10 @@ class Network:
             if link.a == link.b:
                 raise InputError(f"link {link.id!r} joins {link.a!r} to itself")
         _require_unique(self._wiring())
+        devices: tuple[Node | Link, ...] = (*self.nodes, *self.links)
+        for device in devices:
+            if device.standby_w > device.power_w:
+                raise InputError(f"{device.id!r} would draw more asleep (standby_w) than awake")
 
     def _wiring(self) -> Iterator[tuple[str, str]]:
         """Yield each thing on live switches that can have one owner, with its owner."""
@@ -148,9 +157,20 @@ class Network:
 
     def power_w(self, nodes_off: Iterable[str], links_off: Iterable[str]) -> float:
         """The power drawn with these devices asleep."""
-        nodes = np.delete(self.node_power_w, [self.node_index[name] for name in nodes_off])
-        links = np.delete(self.link_power_w, [self.link_index[name] for name in links_off])
+        nodes, links = self.node_power_w.copy(), self.link_power_w.copy()
+        for index in map(self.node_index.__getitem__, nodes_off):
+            nodes[index] = self.nodes[index].standby_w
+        for index in map(self.link_index.__getitem__, links_off):
+            links[index] = self.links[index].standby_w
         return float(nodes.sum() + links.sum())
+
+    def above_standby(self) -> "Network":
+        """The same network with only the power that sleep can save: all that a planner needs."""
+        if not any(n.standby_w for n in self.nodes) and not any(k.standby_w for k in self.links):
+            return self
+        nodes = (replace(n, power_w=n.power_w - n.standby_w, standby_w=0.0) for n in self.nodes)
+        links = (replace(k, power_w=k.power_w - k.standby_w, standby_w=0.0) for k in self.links)
+        return Network(self.name, tuple(nodes), tuple(links))
 
     def idle_nodes(self, links_off: Iterable[str]) -> frozenset[str]:
         """The routers that sleep when these links do: those with nothing left to do."""

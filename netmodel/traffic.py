@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -66,18 +66,21 @@ class Traffic:
         return demand
 
 
+class Matrices(Protocol):
+    def __getitem__(self, index: int, /) -> Floats: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Matrices over the same routers, in order of time.
-
-    Matrix `i` is `mbps[i] * factors[i]`. A shaped day broadcasts one matrix as `mbps`, so it
-    costs the memory of one. An empty matrix is a failed measurement: unknown, not zero.
-    """
+    """Matrices over the same routers, in order of time. Each is made when it is asked for."""
 
     times: tuple[datetime, ...]
     nodes: tuple[str, ...]
-    mbps: Floats
+    matrices: Matrices
     factors: Floats
+    """Matrix `i` is `matrices[i] * factors[i]`."""
+    totals_mbps: Floats
+    """Zero marks a failed measurement, whose traffic is unknown."""
     seconds: Floats
     """How long each matrix holds."""
 
@@ -85,11 +88,7 @@ class Trace:
         return len(self.times)
 
     def __getitem__(self, index: int) -> Traffic:
-        return Traffic(self.nodes, self.mbps[index] * self.factors[index])
-
-    @cached_property
-    def totals_mbps(self) -> Floats:
-        return frozen(self.mbps.sum(axis=(1, 2)) * self.factors)
+        return Traffic(self.nodes, self.matrices[index] * self.factors[index])
 
     @property
     def known(self) -> Mask:
@@ -101,7 +100,7 @@ class Trace:
         return int(self.totals_mbps.argmax())
 
     def scaled(self, factor: float) -> "Trace":
-        return replace(self, factors=self.factors * factor)
+        return replace(self, factors=self.factors * factor, totals_mbps=self.totals_mbps * factor)
 
     def sample(self, count: int) -> list[tuple[datetime, Traffic]]:
         """Pick `count` of the known matrices, evenly spaced."""

@@ -50,7 +50,8 @@ def all_on_balanced(network: Network, traffic: Traffic, options: Options) -> Pla
 def scale_for_load(network: Network, traffic: Traffic | Trace, load: float, alpha: float) -> float:
     """The factor that makes the traffic's peak `load` of the most that fits within alpha."""
     if isinstance(traffic, Trace):
-        matrices = (traffic[int(i)] for i in np.argsort(-traffic.totals_mbps))
+        busiest_first = np.argsort(-traffic.totals_mbps)[: traffic.known.sum()]
+        matrices = (traffic[int(i)] for i in busiest_first)
     else:
         matrices = (matrix for matrix in [traffic])
     worst, routes = 0.0, None

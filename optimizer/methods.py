@@ -35,5 +35,15 @@ def method_named(name: str) -> Method:
 def plan(network: Network, traffic: Traffic, options: Options) -> Plan:
     """Run the method that the options name. The verifier has passed what it returns."""
     started = time.monotonic()
-    result = method_named(options.method)(network, traffic, options)
-    return replace(result, seconds=time.monotonic() - started)
+    result = method_named(options.method)(network.above_standby(), traffic, options)
+    standby_w = network.full_power_w - result.full_power_w
+    power_w = network.power_w(result.nodes_off, result.links_off)
+    bound_w = result.lower_bound_w
+    return replace(
+        result,
+        routes=replace(result.routes, network=network),
+        power_w=power_w,
+        full_power_w=network.full_power_w,
+        lower_bound_w=None if bound_w is None else min(power_w, bound_w + standby_w),
+        seconds=time.monotonic() - started,
+    )

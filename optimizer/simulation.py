@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from functools import partial
 from itertools import pairwise
 
@@ -32,8 +32,10 @@ class Interval:
     peak_utilization: float | None = None
     network_load: float | None = None
     lower_bound_w: float | None = None
-    nodes_off: frozenset[str] = frozenset()
-    links_off: frozenset[str] = frozenset()
+    nodes_asleep: int = 0
+    links_asleep: int = 0
+    asleep: int = 0
+    """A bit for each node and then each link, since a month of sets of names would fill memory."""
     saving_by_class: dict[str, float] | None = None
     timed_out: bool = False
     failure: str | None = None
@@ -48,11 +50,18 @@ _Slot = tuple[datetime, float, Traffic]
 
 
 def _slots(trace: Trace) -> Iterator[_Slot]:
-    return ((trace.times[i], float(trace.seconds[i]), trace[i]) for i in range(len(trace)))
+    """Unknown traffic is given as none."""
+    for index, (time, seconds, known) in enumerate(
+        zip(trace.times, trace.seconds, trace.known, strict=True)
+    ):
+        yield time, float(seconds), trace[index] if known else Traffic.none()
 
 
 def _interval(slot: _Slot, running: Plan, bound_w: float | None, failure: str | None) -> Interval:
     time, seconds, traffic = slot
+    network = running.routes.network
+    bits = [network.node_index[name] for name in running.nodes_off]
+    bits += (len(network.nodes) + network.link_index[name] for name in running.links_off)
     return Interval(
         time,
         seconds,
@@ -61,8 +70,9 @@ def _interval(slot: _Slot, running: Plan, bound_w: float | None, failure: str | 
         peak_utilization(running.routes, traffic),
         network_load(traffic, running),
         bound_w,
-        running.nodes_off,
-        running.links_off,
+        len(running.nodes_off),
+        len(running.links_off),
+        sum(1 << bit for bit in bits),
         saving_by_class(running),
         running.timed_out,
         failure,
@@ -135,14 +145,12 @@ class Simulation:
     @property
     def max_changes_per_device_day(self) -> int:
         """The most times that one device fell asleep or woke in one calendar day."""
-        changes = Counter(
-            (after.time.date(), kind, name)
-            for before, after in pairwise(self.intervals)
-            for kind, names in enumerate(
-                (before.nodes_off ^ after.nodes_off, before.links_off ^ after.links_off)
+        changes: Counter[tuple[date, int]] = Counter()
+        for before, after in pairwise(self.intervals):
+            changed = f"{before.asleep ^ after.asleep:b}"[::-1]
+            changes.update(
+                (after.time.date(), bit) for bit, digit in enumerate(changed) if digit == "1"
             )
-            for name in names
-        )
         return max(changes.values(), default=0)
 
     @property

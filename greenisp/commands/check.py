@@ -7,6 +7,7 @@ from typer import Option
 
 from greenisp import output
 from greenisp.commands import options as o
+from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
 
 
 def check(
@@ -23,22 +24,22 @@ def check(
         ),
     ] = None,
     as_json: o.Json = False,
+    files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
     """Say what was read and assumed, and verify a plan."""
     from greenisp.inputs import read_inputs
     from netmodel.formats.load import load_plan
-    from netmodel.traffic import Trace, Traffic
+    from netmodel.traffic import Trace
     from netmodel.verify import verify
 
-    inputs = read_inputs(network, traffic, scale, load, alpha, seed)
-    net, given = inputs.network, inputs.traffic
-    first = given[0] if isinstance(given, Trace) else given or Traffic.none()
+    inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
+    net, given, first = inputs.network, inputs.traffic, inputs.first
     result: dict[str, Any] = {
         "nodes": len(net.nodes),
         "links": len(net.links),
         "terminals": len(first.terminals(net)),
         "full_power_w": net.full_power_w,
-        "matrices": len(given) if isinstance(given, Trace) else int(given is not None),
+        "matrices": len(given) if isinstance(given, Trace) else 1,
         "total_mbps": first.total_mbps,
     }
     facts = {
@@ -46,7 +47,7 @@ def check(
         "Routers": f"{len(net.nodes)}, of which {result['terminals']} are terminals",
         "Links": str(len(net.links)),
         "Modeled power": output.watts(net.full_power_w),
-        "Traffic": f"one matrix of {output.rate(first.total_mbps)}" if given else "none",
+        "Traffic": f"one matrix of {output.rate(first.total_mbps)}",
     }
     if isinstance(given, Trace):
         span = f"from {given.times[0].isoformat()} to {given.times[-1].isoformat()}"

@@ -8,6 +8,7 @@ from typer import Option
 
 from greenisp import output
 from greenisp.commands import options as o
+from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
 from optimizer.options import Options, PolicyOptions
 
 
@@ -28,16 +29,19 @@ def controller(
     gap: o.Gap = Options.gap,
     seed: o.Seed = Options.seed,
     as_json: o.Json = False,
+    files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
     """Control any OpenFlow 1.3 switches. Ctrl-C wakes everything and exits."""
-    from greenisp.inputs import read_inputs
+    from greenisp.hints import reading_with
+    from greenisp.inputs import read_network
     from ryuapp.engine import Settings
     from ryuapp.run import run
 
-    inputs = read_inputs(network, alpha=alpha, seed=seed)
-    planning = Options(method, inputs.alpha, time_limit, gap, solver, seed)
+    reading = reading_with(files)
+    wired, _, alpha = read_network(network, alpha, seed, reading, with_traffic=False)
+    planning = Options(method, alpha, time_limit, gap, solver, seed)
     settings = Settings(planning, PolicyOptions(interval, min_dwell, headroom), poll)
-    output.tell(inputs.notes)
+    output.tell(reading)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("greenisp").setLevel(logging.INFO)
 
@@ -45,4 +49,4 @@ def controller(
         plain = f"Switches connect to {openflow}. Metrics are at http://{web}/metrics"
         print(json.dumps({"openflow": openflow, "http": web}) if as_json else plain, flush=True)
 
-    run(inputs.network, settings, listen, http, announce)
+    run(wired, settings, listen, http, announce)

@@ -9,6 +9,7 @@ from typer import Option
 
 from greenisp import output
 from greenisp.commands import options as o
+from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
 from netmodel.errors import GreenispError, InputError
 from optimizer.options import Options, PolicyOptions
 
@@ -55,6 +56,7 @@ def emulate(
     seed: o.Seed = Options.seed,
     http: o.Http = o.DEFAULT_HTTP,
     as_json: o.Json = False,
+    files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
     """Replay traffic as real packets through Mininet, with the controller."""
     from emulation.day import Setup
@@ -66,7 +68,7 @@ def emulate(
         raise InputError(f"--step-seconds must be from 1 to 3600, not {step_seconds}")
     if packet_rate is not None and not 1 <= packet_rate <= 100_000:
         raise InputError(f"--packet-rate must be from 1 to 100000, not {packet_rate}")
-    inputs = read_inputs(network, traffic, scale, load, alpha, seed)
+    inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
     matrices = inputs.day(profile).sample(steps)
     output.tell(inputs.notes)
     poll_s = step_seconds / _POLLS_PER_STEP

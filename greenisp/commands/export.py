@@ -7,6 +7,7 @@ from typer import Option
 
 from greenisp import output
 from greenisp.commands import options as o
+from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
 from netmodel.errors import InputError
 
 
@@ -21,24 +22,24 @@ def export(
     alpha: o.Alpha = None,
     seed: o.Seed = 0,
     as_json: o.Json = False,
+    files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
     """Write a network and its traffic in the native formats."""
     from greenisp.inputs import read_inputs
-    from netmodel.formats.native_csv import write_traffic
-    from netmodel.formats.native_json import write_network
-    from netmodel.traffic import Traffic
+    from netmodel.formats.csv_out import write_traffic
+    from netmodel.formats.native import write_network
 
-    files = {"network": out / "network.json", "traffic": out / "traffic.csv"}
-    for given in (Path(network), traffic):
-        if given and given.resolve() in (file.resolve() for file in files.values()):
+    paths = {"network": out / "network.json", "traffic": out / "traffic.csv"}
+    for given in (Path(network), traffic, files.nodes):
+        if given and given.resolve() in (file.resolve() for file in paths.values()):
             raise InputError(
                 f"the export would overwrite its own input {given}; choose another --out"
             )
-    inputs = read_inputs(network, traffic, scale, load, alpha, seed)
+    inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
     output.tell(inputs.notes)
-    write_network(inputs.network, files["network"])
-    write_traffic(inputs.traffic or Traffic.none(), files["traffic"])
+    write_network(inputs.network, paths["network"])
+    write_traffic(inputs.traffic, paths["traffic"])
     if as_json:
-        output.print_json({kind: str(file) for kind, file in files.items()}, inputs.notes)
+        output.print_json({kind: str(file) for kind, file in paths.items()}, inputs.notes)
     else:
-        print(f"Wrote {files['network']} and {files['traffic']}")
+        print(f"Wrote {paths['network']} and {paths['traffic']}")

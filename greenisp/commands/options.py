@@ -9,7 +9,7 @@ NetworkName = Annotated[
     str,
     Argument(
         metavar="NETWORK",
-        help="A network file, or isp, isp:POPS/ACCESS or synthetic:CORE/METRO/ACCESS.",
+        help="A file, isp, isp:POPS/ACCESS, synthetic:CORE/METRO/ACCESS, zoo:NAME or sndlib:NAME.",
     ),
 ]
 TrafficPath = Annotated[

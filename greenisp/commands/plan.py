@@ -7,6 +7,7 @@ from typer import Option
 
 from greenisp import output
 from greenisp.commands import options as o
+from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
 from optimizer.options import Options
 
 
@@ -23,17 +24,18 @@ def plan(
     seed: o.Seed = Options.seed,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the plan file.")] = None,
     as_json: o.Json = False,
+    files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
     """Find what can sleep under one traffic matrix."""
     from greenisp.inputs import read_inputs
-    from netmodel.formats.native_json import plan_summary, write_plan
-    from netmodel.formats.source import require_writable
+    from netmodel.formats.native import plan_summary, write_plan
+    from netmodel.formats.writing import require_writable
     from netmodel.measures import energy_per_bit_j, network_load, saving_by_class
     from optimizer import methods
 
     if out:
         require_writable(out)
-    inputs = read_inputs(network, traffic, scale, load, alpha, seed)
+    inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
     options = Options(method, inputs.alpha, time_limit, gap, solver, seed)
     matrix = inputs.matrix()
     output.tell(inputs.notes)
@@ -57,7 +59,7 @@ def plan(
             "Asleep": f"{len(result.nodes_off)} of {nodes} routers, "
             f"{len(result.links_off)} of {links} links",
             "Power": f"{output.watts(result.power_w)} of {output.watts(result.full_power_w)}",
-            "Saving": f"{result.saving:.1%}",
+            "Saving": output.saving(saving_by_class(result)),
             "Busiest link": f"{result.peak_utilization:.1%} (alpha is {result.alpha:.0%})",
             "Lower bound": "none proven"
             if bound_w is None

@@ -41,8 +41,8 @@ def reproduce(
     from greenisp.study.experiments import FULL, QUICK, Study
     from greenisp.study.runs import Journal, perform
     from greenisp.tracking import tracked
-    from netmodel.formats.notes import Notes
-    from netmodel.formats.source import require_writable
+    from netmodel.formats.reading import Notes
+    from netmodel.formats.writing import require_writable
     from netmodel.scenarios import builtin
     from optimizer.parallel import executor_for, in_order
 

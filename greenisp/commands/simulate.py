@@ -9,6 +9,7 @@ from typer import Option
 
 from greenisp import output
 from greenisp.commands import options as o
+from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
 from netmodel.errors import InputError
 from optimizer.options import Options, PolicyOptions
 
@@ -49,13 +50,14 @@ def simulate(
         Path | None, Option(metavar="FILE", help="Write a row for each interval.")
     ] = None,
     as_json: o.Json = False,
+    files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
     """Work out what a day or a trace would save, offline."""
     from greenisp import simulated
     from greenisp.inputs import read_inputs
     from greenisp.tracking import tracked
-    from netmodel.formats.native_csv import write_rows
-    from netmodel.formats.source import require_writable
+    from netmodel.formats.csv_out import write_rows
+    from netmodel.formats.writing import require_writable
     from netmodel.measures import PRICE_EUR_PER_KWH
     from optimizer import simulation
     from optimizer.methods import method_named
@@ -71,7 +73,7 @@ def simulate(
     if csv:
         require_writable(csv)
     method_named(method)
-    inputs = read_inputs(network, traffic, scale, load, alpha, seed)
+    inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
     options = Options(method, inputs.alpha, time_limit, gap, solver, seed)
     trace = inputs.day(profile)
     output.tell(inputs.notes)

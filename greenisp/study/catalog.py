@@ -7,7 +7,7 @@ from pathlib import Path
 from greenisp.study import plots, tables
 from greenisp.study.experiments import Cell, Study
 from greenisp.study.runs import Journal, Row
-from netmodel.formats.native_csv import write_rows
+from netmodel.formats.csv_out import write_rows
 
 
 @dataclass(frozen=True)

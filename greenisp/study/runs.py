@@ -34,7 +34,8 @@ class Run:
 
     @property
     def key(self) -> str:
-        return json.dumps([__version__, asdict(self)])
+        as_floats = json.loads(json.dumps(asdict(self)), parse_int=float)
+        return json.dumps([__version__, as_floats])
 
 
 def standard(network: Network, traffic: Traffic, options: Options) -> Plan:

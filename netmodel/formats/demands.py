@@ -1,82 +1,167 @@
-"""Gathering the demands that readers find into a matrix or a trace."""
+"""Gathering the demands that readers find. They wait in a temporary file, not in memory."""
 
+import os
+import tempfile
 from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import pairwise
 from statistics import median_low
+from weakref import finalize
 
 import numpy as np
 
-from netmodel.arrays import Floats
+from netmodel.arrays import Floats, Mask
 from netmodel.errors import InputError, suggest
-from netmodel.formats.notes import Notes
+from netmodel.formats.reading import Notes
+from netmodel.formats.values import tidy
 from netmodel.network import Network
 from netmodel.traffic import Trace, Traffic
 
+_BUFFERED = 50_000
+_RECORD = np.dtype([("source", np.int32), ("target", np.int32), ("mbps", float)])
+_SPARSE = 0.25
+"""A matrix with less than this share of the usual number of demands is a failed measurement."""
+
+
+@dataclass(slots=True)
+class Slot:
+    """One matrix. A lone one may have no time."""
+
+    number: int
+    origin: str
+    time: datetime | None
+    total_mbps: float = 0.0
+    count: int = 0
+    extents: "array[int]" = field(default_factory=lambda: array("q"))
+    """Offsets and lengths in the temporary file, in turn."""
+
 
 class Demands:
-    """Demands by time. A lone matrix may have no time."""
+    def __init__(self, network: Network, notes: Notes) -> None:
+        self.network, self._notes = network, notes
+        self._index = {tidy(name): i for name, i in network.node_index.items()} | network.node_index
+        self._slots: list[Slot] = []
+        self._keys, self._mbps = array("i"), array("d")
+        self._active = np.zeros(len(network.nodes), dtype=bool)
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the trace)
+        finalize(self, self._file.close)
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._pairs: dict[datetime | None, array[int]] = {}
-        self._mbps: dict[datetime | None, array[float]] = {}
-        self._origins: dict[datetime | None, str] = {}
+    @property
+    def matrices(self) -> int:
+        return len(self._slots)
 
-    def open(self, time: datetime | None, origin: str) -> None:
-        """Start the matrix of this time, which must come from one file alone."""
-        if self._origins.setdefault(time, origin) != origin:
-            when = f"is for {time.isoformat()} too" if time else "has no time either"
-            raise InputError(f"{self._origins[time]} {when}, so the two cannot be ordered")
-        if time not in self._pairs:
-            self._pairs[time], self._mbps[time] = array("q"), array("d")
+    def open(self, origin: str, time: datetime | None = None) -> Slot:
+        self._slots.append(Slot(len(self._slots), origin, time))
+        return self._slots[-1]
 
-    def add(self, time: datetime | None, source: str, target: str, mbps: float) -> None:
-        index = self._network.node_index
-        try:
-            self._pairs[time].append(index[source] * len(index) + index[target])
-        except KeyError as unknown:
-            name = unknown.args[0]
-            raise InputError(f"unknown router {name!r}{suggest(name, index)}") from None
-        self._mbps[time].append(mbps)
+    def knows(self, name: str) -> bool:
+        return tidy(name) in self._index
 
-    def result(self, notes: Notes) -> Traffic | Trace:
-        if not self._pairs:
+    def add(self, slot: Slot, source: str, target: str, mbps: float) -> None:
+        self._keys.extend((slot.number, self._node(source), self._node(target)))
+        self._mbps.append(mbps)
+        if len(self._mbps) >= _BUFFERED:
+            self._flush()
+
+    def _node(self, name: str) -> int:
+        if name in self._index:
+            return self._index[name]
+        for spelling in (name.removeprefix("'"), tidy(name), tidy(name.removeprefix("'"))):
+            if spelling in self._index:
+                return self._index[spelling]
+        raise InputError(f"unknown router {name!r}{suggest(name, self.network.node_index)}")
+
+    def _flush(self) -> None:
+        keys, mbps = np.array(self._keys, dtype=np.int64).reshape(-1, 3), np.array(self._mbps)
+        self._keys, self._mbps = array("i"), array("d")
+        looped = keys[:, 1] == keys[:, 2]
+        if mbps[looped].any():
+            self._notes.assume("traffic from a router to itself crosses no link and is left out")
+        keys, mbps = keys[~looped & (mbps > 0)], mbps[~looped & (mbps > 0)]
+        order = np.lexsort(keys.T[::-1])
+        keys, mbps = keys[order], mbps[order]
+        if (keys[1:] == keys[:-1]).all(axis=1).any():
+            self._notes.assume("demands listed more than once for a pair add up")
+        self._active[keys[:, 1:]] = True
+        records = np.rec.fromarrays([keys[:, 1], keys[:, 2], mbps], dtype=_RECORD)
+        numbers, starts = np.unique(keys[:, 0], return_index=True)
+        for number, (start, end) in zip(numbers, pairwise([*starts, len(keys)]), strict=True):
+            slot = self._slots[number]
+            slot.extents.extend((self._file.tell(), self._file.write(records[start:end].tobytes())))
+            slot.total_mbps += float(mbps[start:end].sum())
+            slot.count += end - start
+        self._file.flush()
+
+    def matrix(self, slot: Slot) -> Floats:
+        spans = zip(slot.extents[::2], slot.extents[1::2], strict=True)
+        data = b"".join(os.pread(self._file.fileno(), size, offset) for offset, size in spans)
+        records, place = np.frombuffer(data, _RECORD), np.cumsum(self._active) - 1
+        matrix = np.zeros((place[-1] + 1,) * 2)
+        np.add.at(matrix, (place[records["source"]], place[records["target"]]), records["mbps"])
+        return matrix
+
+    def result(self) -> Traffic | Trace:
+        self._flush()
+        names = tuple(self.network.nodes[i].id for i in np.flatnonzero(self._active))
+        if not self._slots:
             raise InputError("it holds no traffic matrix")
-        if None in self._pairs and len(self._pairs) > 1:
-            raise InputError(f"{self._origins[None]} has no time, unlike the other matrices")
-        times = sorted(time for time in self._pairs if time is not None)
-        entries = [self._entries(time, notes) for time in times or self._pairs]
-        active = np.zeros(len(self._network.nodes), dtype=bool)
-        for sources, targets, _ in entries:
-            active[sources] = active[targets] = True
-        names = tuple(self._network.nodes[i].id for i in np.flatnonzero(active))
-        place = np.cumsum(active) - 1
-        matrices = np.zeros((len(entries), len(names), len(names)))
-        for matrix, (sources, targets, mbps) in zip(matrices, entries, strict=True):
-            np.add.at(matrix, (place[sources], place[targets]), mbps)
-        if len(times) <= 1:
-            return Traffic(names, matrices[0])
-        trace = Trace(tuple(times), names, matrices, np.ones(len(times)), _seconds(times, notes))
-        if empty := int((~trace.known).sum()):
-            notes.warn(f"{empty} of {len(trace)} matrices are empty: their traffic is unknown")
-        return trace
+        if len(self._slots) == 1:
+            matrix = self.matrix(self._slots[0])
+            senders, receivers = matrix.any(axis=1).sum(), matrix.any(axis=0).sum()
+            if senders < _SPARSE * receivers:
+                self._notes.warn(
+                    f"only {senders} of {len(names)} routers send: is the matrix whole?"
+                )
+            return Traffic(names, matrix)
+        timed = sorted((_time(slot), slot.number) for slot in self._slots)
+        times, slots = tuple(time for time, _ in timed), [self._slots[n] for _, n in timed]
+        for one, other in pairwise(slots):
+            if one.time == other.time:
+                raise InputError(f"{one.origin} and {other.origin} are both for {one.time}")
+        totals_mbps = np.array([slot.total_mbps for slot in slots])
+        totals_mbps *= self._plausible(slots)
+        return Trace(
+            times,
+            names,
+            _Matrices(self, slots),
+            np.ones(len(slots)),
+            totals_mbps,
+            self._seconds(times),
+        )
 
-    def _entries(self, time: datetime | None, notes: Notes) -> tuple[np.ndarray, ...]:
-        pairs, mbps = np.array(self._pairs[time], np.intp), np.array(self._mbps[time])
-        sources, targets = np.divmod(pairs, len(self._network.nodes))
-        if len(np.unique(pairs)) < len(pairs):
-            notes.assume("demands listed more than once for a pair add up")
-        if mbps[sources == targets].any():
-            notes.assume("traffic from a router to itself crosses no link and is left out")
-        real = (sources != targets) & (mbps > 0)
-        return sources[real], targets[real], mbps[real]
+    def _plausible(self, slots: list[Slot]) -> Mask:
+        counts = np.array([slot.count for slot in slots])
+        plausible: Mask = counts >= _SPARSE * median_low(counts[counts > 0].tolist() or [1])
+        if bad := int((~plausible).sum()):
+            self._notes.warn(
+                f"{bad} of {len(slots)} matrices are empty or nearly so: their traffic is unknown"
+            )
+        return plausible
+
+    def _seconds(self, times: Sequence[datetime]) -> Floats:
+        """A matrix holds until the next, but not across a gap: a step much longer than is usual."""
+        steps = np.diff([time.timestamp() for time in times])
+        usual = median_low(steps.tolist())
+        if (gaps := steps > 1.5 * usual).any():
+            hours = (steps[gaps] - usual).sum() / 3600
+            self._notes.warn(
+                f"{hours:g} hours are missing, in {gaps.sum()} gaps; they count for nothing"
+            )
+        return np.append(np.where(gaps, usual, steps), usual)
 
 
-def _seconds(times: list[datetime], notes: Notes) -> Floats:
-    """A matrix holds until the next, but not across a gap: a step much longer than the usual."""
-    steps = np.diff([time.timestamp() for time in times])
-    usual = median_low(steps.tolist())
-    if (gaps := steps > 1.5 * usual).any():
-        hours = (steps[gaps] - usual).sum() / 3600
-        notes.warn(f"{hours:g} hours are missing, in {gaps.sum()} gaps; they count for nothing")
-    return np.append(np.where(gaps, usual, steps), usual)
+def _time(slot: Slot) -> datetime:
+    if slot.time is None:
+        raise InputError(f"{slot.origin} has no time, so it has no place among the other matrices")
+    return slot.time
+
+
+@dataclass(frozen=True)
+class _Matrices:
+    demands: Demands
+    slots: list[Slot]
+
+    def __getitem__(self, index: int, /) -> Floats:
+        return self.demands.matrix(self.slots[index])

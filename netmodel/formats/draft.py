@@ -1,24 +1,30 @@
 """A network as a file states it, and the rules that fill what the file lacks."""
 
 import math
-from collections.abc import Sized
+from collections import Counter
 from ipaddress import IPv4Network
+from statistics import median_low
 from typing import Annotated, Any, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
 
-from netmodel import power
 from netmodel.errors import InputError
-from netmodel.formats.notes import Notes
-from netmodel.network import Edge, Link, Network, Node, Role
+from netmodel.formats.reading import Notes, Reading
+from netmodel.network import MAX_ROUTERS, Edge, Link, Network, Node, Role
+from netmodel.power import PAPER
 
 DEFAULT_ROLE: Role = "backbone"
+DEFAULT_MBPS = 10_000.0
+MAX_LINKS = 100_000
 REFERENCE_MBPS = 100_000.0
 """The capacity whose routing weight is 1."""
 
 _EARTH_RADIUS_KM = 6371.0
 _T = TypeVar("_T")
+
+Document = dict[str, Any]
+"""A network as plain lists and dicts, with the native keys. Every reader gives one."""
 
 Name = Annotated[str, Meta(min_length=1)]
 Amount = Annotated[float, Meta(ge=0, le=1e15)]
@@ -36,6 +42,7 @@ class DraftNode(Struct):
     id: Name
     role: Role | None = None
     power_w: Amount | None = None
+    standby_w: Amount = 0.0
     always_on: bool = False
     transit: bool = True
     wake_s: Amount = 0.0
@@ -48,9 +55,10 @@ class DraftNode(Struct):
 class DraftLink(Struct):
     a: Name
     b: Name
-    capacity_mbps: Positive
+    capacity_mbps: Positive | None = None
     id: Name | None = None
     power_w: Amount | None = None
+    standby_w: Amount = 0.0
     weight: Positive | None = None
     length_km: Amount | None = None
     always_on: bool = False
@@ -60,8 +68,8 @@ class DraftLink(Struct):
 
 
 class Draft(Struct):
-    nodes: Annotated[list[DraftNode], Meta(min_length=1)]
-    links: list[DraftLink]
+    nodes: Annotated[list[DraftNode], Meta(min_length=1, max_length=MAX_ROUTERS)]
+    links: Annotated[list[DraftLink], Meta(max_length=MAX_LINKS)]
     name: str | None = None
     format: str | None = None
 
@@ -70,34 +78,117 @@ def validated(document: Any, schema: type[_T]) -> _T:
     """Check plain lists and dicts against a schema. An error names the key."""
     try:
         return msgspec.convert(document, schema)
-    except msgspec.ValidationError as error:
+    except (msgspec.ValidationError, UnicodeError) as error:
         raise InputError(str(error).replace("`$.", "`")) from None
 
 
-def complete(draft: Draft, name: str, notes: Notes) -> Network:
-    """Fill the gaps of a draft, noting each rule that was needed."""
-    _note_gaps(draft, notes)
-    nodes = tuple(_node(node) for node in draft.nodes)
+def complete(document: Document, name: str, reading: Reading) -> Network:
+    """Fill the gaps of a document, noting each rule that was needed."""
+    draft, hints = validated(document, Draft), reading.hints
+    model = hints.power_model or PAPER
+    stated = [link.capacity_mbps for link in draft.links if link.capacity_mbps]
+    usual_mbps = hints.capacity_mbps or median_low(stated or [DEFAULT_MBPS])
+    role = hints.role or DEFAULT_ROLE
+    nodes = [
+        model.of_node(_node(n, role)) if n.power_w is None else _node(n, role) for n in draft.nodes
+    ]
     by_id = {node.id: node for node in nodes}
     taken = {link.id for link in draft.links}
-    links = []
+    links, unmeasured = [], 0
     for link in draft.links:
         link_id = link.id or _free_id(f"{link.a}-{link.b}", taken)
         taken.add(link_id)
-        links.append(_link(link, link_id, by_id, notes))
-    return Network(draft.name or name, nodes, tuple(links))
+        km = link.length_km
+        if (
+            km is None
+            and (km := _great_circle_km(by_id.get(link.a), by_id.get(link.b))) is not None
+        ):
+            reading.assume("a link with no length runs along the great circle between its ends")
+        unmeasured += km is None and link.power_w is None
+        mbps = link.capacity_mbps or usual_mbps
+        filled: dict[str, Any] = {
+            "id": link_id,
+            "capacity_mbps": mbps,
+            "length_km": hints.length_km or 0.0 if km is None else km,
+            "weight": link.weight or REFERENCE_MBPS / mbps,
+            "power_w": link.power_w or 0.0,
+        }
+        made = Link(**msgspec.structs.asdict(link) | filled)
+        links.append(model.of_link(made) if link.power_w is None else made)
 
-
-def _note_gaps(draft: Draft, notes: Notes) -> None:
-    def note(kind: str, among: Sized, lacking: int, rule: str) -> None:
+    by_model = f"power: taken from the {model.name} model (--power-model)"
+    for kind, among, lacking, rule in (
+        (
+            "routers",
+            nodes,
+            sum(n.role is None for n in draft.nodes),
+            f"role: taken as {role} (--role)",
+        ),
+        ("routers", nodes, sum(n.power_w is None for n in draft.nodes), by_model),
+        (
+            "links",
+            links,
+            len(links) - len(stated),
+            f"capacity: taken as {usual_mbps:g} Mbit/s (--capacity)",
+        ),
+        ("links", links, unmeasured, f"length: taken as {hints.length_km or 0:g} km (--length-km)"),
+        ("links", links, sum(k.power_w is None for k in draft.links), by_model),
+        (
+            "links",
+            links,
+            sum(k.weight is None for k in draft.links),
+            "weight: 100 Gbit/s over capacity",
+        ),
+    ):
         if lacking:
-            notes.assume(f"{lacking} of {len(among)} {kind} have no {rule}")
+            reading.assume(f"{lacking} of {len(among)} {kind} have no {rule}")
+    network = Network(draft.name or name, tuple(nodes), tuple(links))
+    all_stated = None not in {n.power_w for n in draft.nodes} | {k.power_w for k in draft.links}
+    return remodeled(network, reading) if all_stated else network
 
-    nodes, links = draft.nodes, draft.links
-    note("routers", nodes, sum(n.role is None for n in nodes), f"role: taken as {DEFAULT_ROLE}")
-    note("routers", nodes, sum(n.power_w is None for n in nodes), "power: the paper's, by role")
-    note("links", links, sum(k.power_w is None for k in links), "power: the paper's, by length")
-    note("links", links, sum(k.weight is None for k in links), "weight: 100 Gbit/s over capacity")
+
+def remodeled(network: Network, reading: Reading) -> Network:
+    """For a network that states all its power: a model that the user names replaces that."""
+    if (model := reading.hints.power_model) is None:
+        return network
+    reading.assume(f"the {model.name} model replaces the network's own power figures")
+    return model.of_network(network)
+
+
+def cables(links: list[Document], notes: Notes, *, directed: bool) -> list[Document]:
+    """Make one cable of each link and its mirror image.
+
+    Unless the list is known to be `directed`, that is done only if every link has a mirror image.
+    """
+    unmatched: Counter[tuple[Any, ...]] = Counter()
+    kept = []
+    for link in links:
+        mirror = link["b"], link["a"], link.get("capacity_mbps")
+        if unmatched[mirror]:
+            unmatched[mirror] -= 1
+        else:
+            unmatched[link["a"], link["b"], link.get("capacity_mbps")] += 1
+            kept.append(link)
+    if unmatched.total() and not directed:
+        return links
+    if len(kept) < len(links):
+        notes.assume("a link listed once per direction is one cable")
+    if unmatched.total():
+        notes.assume(f"{unmatched.total()} links with no equal link back are cables of their own")
+    return kept
+
+
+def placed(nodes: list[Document], notes: Notes) -> list[Document]:
+    """Drop coordinates that are no places on Earth: pixels, or 0, 0 for unknown."""
+    points = [(node.get("longitude", 0), node.get("latitude", 0)) for node in nodes]
+    if pixels := any(not (abs(x) <= 180 and abs(y) <= 90) for x, y in points):
+        notes.assume("the coordinates are not longitudes and latitudes, and are ignored")
+    return [
+        {k: v for k, v in node.items() if k not in ("longitude", "latitude")}
+        if pixels or point == (0, 0)
+        else node
+        for node, point in zip(nodes, points, strict=True)
+    ]
 
 
 def _free_id(stem: str, taken: set[str | None]) -> str:
@@ -108,7 +199,7 @@ def _free_id(stem: str, taken: set[str | None]) -> str:
     return name
 
 
-def _node(draft: DraftNode) -> Node:
+def _node(draft: DraftNode, role: Role) -> Node:
     if draft.dpid is not None and draft.dpid >= 2**64:
         raise InputError(f"router {draft.id!r}: a dpid has at most 64 bits")
     try:
@@ -117,26 +208,12 @@ def _node(draft: DraftNode) -> Node:
         )
     except ValueError as error:
         raise InputError(f"router {draft.id!r} has a bad IPv4 prefix: {error}") from None
-    role = draft.role or DEFAULT_ROLE
-    power_w = power.ROUTER_W[role] if draft.power_w is None else draft.power_w
-    filled: dict[str, Any] = {"role": role, "power_w": power_w, "edge": edges}
+    filled: dict[str, Any] = {
+        "role": draft.role or role,
+        "power_w": draft.power_w or 0.0,
+        "edge": edges,
+    }
     return Node(**msgspec.structs.asdict(draft) | filled)
-
-
-def _link(draft: DraftLink, link_id: str, nodes: dict[str, Node], notes: Notes) -> Link:
-    km = draft.length_km
-    if km is None:
-        km = _great_circle_km(nodes.get(draft.a), nodes.get(draft.b))
-        if km is not None:
-            notes.assume("a link with no length runs along the great circle between its ends")
-        elif draft.power_w is None:
-            notes.assume("a link with no length and no coordinates needs no regenerators")
-    filled: dict[str, Any] = {"id": link_id, "length_km": km or 0.0}
-    if draft.power_w is None:
-        filled["power_w"] = power.link_power_w(draft.capacity_mbps, km or 0.0)
-    if draft.weight is None:
-        filled["weight"] = REFERENCE_MBPS / draft.capacity_mbps
-    return Link(**msgspec.structs.asdict(draft) | filled)
 
 
 def _great_circle_km(a: Node | None, b: Node | None) -> float | None:

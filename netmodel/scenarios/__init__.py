@@ -3,11 +3,9 @@
 import re
 
 from netmodel.errors import InputError
-from netmodel.network import Network
+from netmodel.network import MAX_ROUTERS, Network
 from netmodel.scenarios import isp, synthetic
 from netmodel.traffic import Traffic
-
-MAX_ROUTERS = 10_000
 
 _COUNT = "([1-9][0-9]{0,8})"
 _USAGE = {"isp": "isp:POPS/ACCESS", "synthetic": "synthetic:CORE/METRO/ACCESS[@MBPS]"}

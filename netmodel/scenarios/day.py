@@ -24,11 +24,12 @@ class Profile:
 
     def shape(self, peak: Traffic) -> Trace:
         """Each factor holds until the next. The last completes the day, if it is not yet over."""
-        matrices = np.broadcast_to(peak.mbps, (len(self.times), *peak.mbps.shape))
+        factors = np.array(self.factors)
         seconds = np.diff([time.timestamp() for time in self.times])
         rest_of_day_s = _DAY_S - seconds.sum()
         seconds = np.append(seconds, rest_of_day_s if rest_of_day_s > 0 else seconds[-1])
-        return Trace(self.times, peak.nodes, matrices, np.array(self.factors), seconds)
+        matrices = [peak.mbps] * len(factors)
+        return Trace(self.times, peak.nodes, matrices, factors, peak.total_mbps * factors, seconds)
 
 
 def paper_day() -> Profile:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from netmodel.network import Link, Network, Node, Role
-from netmodel.paths import all_on_forest, forest_loads
-from netmodel.power import ROUTER_W, link_power_w
+from netmodel.power import PAPER, ROUTER_W
+from netmodel.scenarios.gravity import scaled_to_alpha
 from netmodel.traffic import Traffic
 
 ALPHA = 0.5
@@ -31,7 +31,7 @@ def isp(pops: int = 26, access: int = 10, seed: int = 0) -> tuple[Network, Traff
         f"isp:{pops}/{access}",
         tuple(Node(name, role, ROUTER_W[role]) for name, role in roles.items()),
         tuple(
-            Link(f"l{i}", a, b, gbps * 1000, link_power_w(gbps * 1000, km), 100 / gbps, km)
+            Link(f"l{i}", a, b, gbps * 1000, PAPER.link_w(gbps * 1000, km), 100 / gbps, km)
             for i, (a, b, gbps, km) in enumerate(cables)
         ),
     )
@@ -65,7 +65,4 @@ def _peak_traffic(network: Network, rng: np.random.Generator, seed: int) -> Traf
     access = len(names) - 1
     units = rng.uniform(0.5, 1.5, (len(names), len(names)))
     units[0, 1:], units[1:, 0] = rng.uniform(1.16, 3.5, (2, access)) * access
-    draft = Traffic(names, units)
-    forest = all_on_forest(network, draft.terminals(network), seed)
-    loads = forest_loads(network, forest, draft.toward(network))
-    return draft.scaled(ALPHA / (loads / network.arc_capacity_mbps).max())
+    return scaled_to_alpha(network, Traffic(names, units), ALPHA, seed)

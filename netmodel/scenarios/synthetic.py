@@ -12,7 +12,7 @@ from netmodel.arrays import Floats
 from netmodel.errors import InputError
 from netmodel.network import Link, Network, Node, Role
 from netmodel.paths import all_on_forest, forest_loads
-from netmodel.power import ROUTER_W, link_power_w
+from netmodel.power import PAPER, ROUTER_W
 from netmodel.traffic import Traffic
 
 ALPHA = 1.0
@@ -89,6 +89,6 @@ def fit_capacities(draft: Network, traffic: Traffic, seed: int) -> Network:
     for link, load in zip(draft.links, loads, strict=True):
         channel_mbps = link.capacity_mbps
         capacity = max(ceil(load / (ALPHA * channel_mbps)), 1) * channel_mbps
-        power_w = link_power_w(capacity, link.length_km, channel_mbps)
+        power_w = replace(PAPER, channel_mbps=channel_mbps).link_w(capacity, link.length_km)
         links.append(replace(link, capacity_mbps=capacity, power_w=power_w))
     return replace(draft, links=tuple(links))

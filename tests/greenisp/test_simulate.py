@@ -3,7 +3,7 @@ import csv
 import pytest
 from distributed import LocalCluster
 
-from netmodel.formats.native_json import write_network
+from netmodel.formats.native import write_network
 from tests.support.networks import diamond
 from tests.support.programs import greenisp, greenisp_json
 

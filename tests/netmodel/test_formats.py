@@ -11,10 +11,10 @@ from hypothesis import given
 from emulation.layout import wired
 from netmodel.errors import InputError
 from netmodel.formats import source
+from netmodel.formats.csv_out import write_traffic
 from netmodel.formats.load import load_network, load_plan, load_profile, load_traffic
-from netmodel.formats.native_csv import write_traffic
-from netmodel.formats.native_json import write_network, write_plan
-from netmodel.formats.notes import Notes
+from netmodel.formats.native import write_network, write_plan
+from netmodel.formats.reading import Notes
 from optimizer.capacity import all_on_balanced
 from optimizer.options import Options
 from tests.support.networks import diamond, random_case, seeds

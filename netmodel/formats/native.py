@@ -1,31 +1,35 @@
-"""The native network and plan files."""
+"""The native files of networks, plans and power models."""
 
 import json
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from ipaddress import IPv4Network
 from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
 
-from netmodel.errors import InputError, suggest
+from netmodel.errors import suggest
 from netmodel.formats.draft import (
     Amount,
+    Document,
     Draft,
     DraftEdge,
     DraftLink,
     DraftNode,
     Positive,
-    complete,
     validated,
 )
-from netmodel.formats.notes import Notes
-from netmodel.formats.source import Source, replacing
-from netmodel.network import Edge, Link, Network, Node
+from netmodel.formats.reading import Notes
+from netmodel.formats.source import Source
+from netmodel.formats.structured import parse
+from netmodel.formats.writing import replacing
+from netmodel.network import Edge, Link, Network, Node, Role
 from netmodel.plan import Plan, Routes
+from netmodel.power import PAPER, PowerModel
 
 NETWORK_FORMAT = "greenisp-network/1"
 PLAN_FORMAT = "greenisp-plan/1"
+POWER_FORMAT = "greenisp-power/1"
 _PLAN_FIGURES = (
     "method",
     "status",
@@ -41,31 +45,9 @@ _PLAN_FIGURES = (
 )
 
 
-def _parse(source: Source, expected: str) -> dict[str, Any]:
-    try:
-        document = json.loads(source.text(), object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno} is not valid JSON: {error.msg}") from None
-    except (RecursionError, ValueError):
-        raise InputError("the JSON is nested too deeply or holds an endless number") from None
-    if not isinstance(document, dict):
-        raise InputError(f"expected a JSON object in the format {expected}")
-    if (found := document.get("format", expected)) != expected:
-        raise InputError(f"its format is {found!r}, and this version reads {expected!r} here")
-    return document
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    entries = dict(pairs)
-    if len(entries) < len(pairs):
-        keys = [key for key, _ in pairs]
-        raise InputError(f"the key {max(keys, key=keys.count)!r} is given twice in one object")
-    return entries
-
-
-def read_network(source: Source, notes: Notes) -> Network:
-    document = _parse(source, NETWORK_FORMAT)
-    draft = validated(document, Draft)
+def read_network(source: Source, notes: Notes) -> Document:
+    document = parse(source, NETWORK_FORMAT)
+    validated(document, Draft)
     edges = [edge for node in document["nodes"] for edge in node.get("edge", ())]
     for entries, schema in (
         ([document], Draft),
@@ -76,7 +58,7 @@ def read_network(source: Source, notes: Notes) -> Network:
         known = schema.__struct_fields__
         for key in sorted({key for entry in entries for key in entry} - set(known)):
             notes.warn(f"{source.name}: the unknown key {key!r} is ignored{suggest(key, known)}")
-    return complete(draft, source.stem, notes)
+    return document
 
 
 def write_network(network: Network, path: Path) -> None:
@@ -117,7 +99,7 @@ class _PlanFile(Struct):
 
 def read_plan(source: Source, network: Network) -> Plan:
     """Read a plan as it is stated. Judging it is the verifier's job."""
-    stated = validated(_parse(source, PLAN_FORMAT), _PlanFile)
+    stated = validated(parse(source, PLAN_FORMAT), _PlanFile)
     values = {name: getattr(stated, name) for name in stated.__struct_fields__}
     values["routes"] = Routes.from_tables(network, stated.routes)
     return Plan(full_power_w=network.full_power_w, **values)
@@ -142,3 +124,31 @@ def write_plan(plan: Plan, path: Path) -> None:
             name = json.dumps(routes.network.nodes[target].id)
             out.write(f"{',' if row else ''}\n  {name}: {json.dumps(routes.table(row))}")
         out.write("}}\n")
+
+
+class _PowerFile(Struct, forbid_unknown_fields=True):
+    format: str = POWER_FORMAT
+    router_w: dict[Role, Amount] | None = None
+    channel_mbps: Positive | None = None
+    channel_w: Amount | None = None
+    regenerator_w: Amount | None = None
+    regenerator_km: Positive | None = None
+    router_standby_w: Amount | None = None
+    channel_standby_w: Amount | None = None
+    router_wake_s: Amount | None = None
+    link_wake_s: Amount | None = None
+
+
+def read_power_model(source: Source, notes: Notes) -> PowerModel:
+    stated = validated(parse(source, POWER_FORMAT), _PowerFile)
+    values = {name: getattr(stated, name) for name in stated.__struct_fields__[1:]}
+    lacking = [name for name, value in values.items() if value is None and getattr(PAPER, name)]
+    lacking += (
+        f"router_w.{role}"
+        for role in PAPER.router_w
+        if role not in (stated.router_w or PAPER.router_w)
+    )
+    if lacking:
+        notes.assume(f"the power model takes from the paper's: {', '.join(lacking)}")
+    values["router_w"] = {**PAPER.router_w, **(stated.router_w or {})}
+    return replace(PAPER, name=source.stem, **{k: v for k, v in values.items() if v is not None})
