@@ -1,18 +1,12 @@
 """The planners beside the baselines. Each function yields the rows of one table."""
 
 import json
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
-
-import psutil
 
 from benchmarks.baselines import plain_mp_mp, plain_opt_v3
+from benchmarks.command import measured_command
 from greenisp.inputs import read_inputs
 from netmodel.network import Network
 from netmodel.traffic import Traffic
@@ -124,7 +118,7 @@ def scale() -> Iterator[Row]:
         "plan isp:260/10 --scale 0.7 --time-limit 50",
         "simulate isp --policy oracle",
     ):
-        result, seconds, peak_bytes = _command(arguments)
+        result, seconds, peak_bytes = measured_command(arguments.split())
         bounds = [1 - s["lower_bound_w"] / s["power_w"] for s in result.get("steps", [result])]
         yield {
             "Command": f"`{arguments}`",
@@ -133,23 +127,6 @@ def scale() -> Iterator[Row]:
             "Seconds": f"{seconds:.0f}",
             "GB": f"{peak_bytes / 1e9:.2f}",
         }
-
-
-def _command(arguments: str) -> tuple[dict[str, Any], float, int]:
-    command = [sys.executable, "-m", "greenisp", *arguments.split(), "--json"]
-    started, peak_bytes = time.monotonic(), 0
-    with (
-        tempfile.TemporaryFile() as out,
-        subprocess.Popen(command, stdout=out, stderr=subprocess.DEVNULL) as process,
-    ):
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                parent = psutil.Process(process.pid)
-                family = [parent, *parent.children(recursive=True)]
-                peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in family))
-            time.sleep(0.1)
-        out.seek(0)
-        return json.load(out), time.monotonic() - started, peak_bytes
 
 
 TABLES = (speed, heuristic, quality, seeds, scale, solvers)

@@ -1,5 +1,6 @@
 """The command line."""
 
+import io
 import os
 import signal
 import sys
@@ -56,6 +57,8 @@ def main() -> None:
     """Exit with 0 when done, 1 when the work failed, and 2 for bad input or usage."""
     # The matrices are small, and idle BLAS threads would spin on the core that the solver needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Names may not fit the locale.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # So clean-ups run.
     try:
         app(prog_name="greenisp")

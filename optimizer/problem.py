@@ -1,5 +1,6 @@
 """One planning problem as arrays, and the one way to turn an answer into a verified Plan."""
 
+import logging
 import time
 from dataclasses import replace
 from functools import cached_property
@@ -87,6 +88,10 @@ class Problem:
 
 def with_bound(plan: Plan, bound_w: float | None) -> Plan:
     """Attach a solver's bound, unless the verified plan itself disproves it."""
-    if bound_w is None or not 0 <= bound_w <= plan.power_w * (1 + TOLERANCE):
+    if bound_w is None or not bound_w >= 0:
+        return plan
+    if bound_w > plan.power_w * (1 + TOLERANCE):
+        text = "warning: the solver's bound of %.1f W is above a plan of %.1f W, and is dropped"
+        logging.getLogger("greenisp").warning(text, bound_w, plan.power_w)
         return plan
     return replace(plan, lower_bound_w=min(bound_w, plan.power_w))

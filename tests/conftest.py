@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import Phase, settings
 
 # Examples are built from seeds, which shrinking cannot simplify.
@@ -10,3 +11,14 @@ settings.register_profile(
     max_examples=60,
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(content, name="input"):
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write

@@ -1,5 +1,6 @@
 """A network as a table of links, with an optional table of routers."""
 
+import unicodedata
 from collections import Counter
 from typing import Any
 
@@ -31,16 +32,18 @@ def read_network(source: Source, reading: Reading) -> Document:
     links = _links(table, None if nodes is None else {node["id"] for node in nodes}, reading)
     if nodes is None:
         nodes = [{"id": name} for name in dict.fromkeys(k[end] for k in links for end in "ab")]
-        spellings = Counter(node["id"].casefold() for node in nodes)
-        if alike := [node["id"] for node in nodes if spellings[node["id"].casefold()] > 1]:
-            reading.warn(
-                f"these differ only in case, and are different routers: {', '.join(alike)}"
-            )
+        spellings = Counter(_essence(node["id"]) for node in nodes)
+        if alike := [node["id"] for node in nodes if spellings[_essence(node["id"])] > 1]:
+            reading.warn(f"these look alike, and are different routers: {', '.join(alike)}")
     if not links:
         raise InputError("it lists no link")
     if guessed and not _is_connected(links):
         raise table.refuse("a header such as from,to: without one, the links are not connected")
     return {"nodes": nodes, "links": links}
+
+
+def _essence(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip(".")
 
 
 def _is_connected(links: list[dict[str, Any]]) -> bool:

@@ -161,7 +161,7 @@ class Source:
                 f"it is not {self.encoding} throughout; name its encoding with --encoding"
             )
         self._reading.assume("text that is not UTF-8 is Windows-1252 (--encoding)")
-        return text.encode("utf-8", "surrogateescape").decode("cp1252")
+        return _UNDECODED.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252"), text)
 
 
 @contextmanager

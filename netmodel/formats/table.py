@@ -57,7 +57,7 @@ class Table:
     ) -> None:
         self.name, self._reading, self._delimiter = name, reading, delimiter
         self._rest = (
-            (line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")
+            (line, cells) for line, cells in rows if any(cells) and not _is_comment(cells)
         )
         self.sample = list(islice(self._rest, _SAMPLE_ROWS))
         self.columns: dict[str, Column] = {}
@@ -68,7 +68,7 @@ class Table:
         for position, (line, cells) in enumerate(self.sample[:_HEADER_WITHIN]):
             meanings = [meaning(cell, synonyms) for cell in cells]
             names = [name for name, _ in meanings]
-            if set(required) <= set(names):
+            if set(required) <= set(names) and not self._is_data(position, names):
                 if twice := [name for name in names if name and names.count(name) > 1]:
                     raise InputError(f"line {line}: two columns stand for {twice[0]}")
                 if unknown := [
@@ -79,6 +79,16 @@ class Table:
                 self.start(position + 1, columns, len(cells))
                 return True
         return False
+
+    def _is_data(self, position: int, names: list[str | None]) -> bool:
+        """`A,B` may head a table, or be a link between the routers A and B."""
+        cells = self.sample[position][1]
+        known = {text for text, name in zip(cells, names, strict=True) if name}
+        elsewhere = {
+            text for i, (_, row) in enumerate(self.sample) if i != position for text in row
+        }
+        letters = all(len(text) == 1 for text in known)
+        return letters and bool(known & elsewhere or any(text[:1].isdigit() for text in cells))
 
     def start(self, position: int, columns: dict[str, Column], width: int) -> None:
         self.sample, self.columns, self._width = self.sample[position:], columns, width
@@ -116,6 +126,11 @@ class Table:
     def refuse(self, expected: str) -> InputError:
         found = ",".join(self.sample[0][1])[:80] if self.sample else ""
         return InputError(f"expected {expected}, and found {found!r}")
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A router may be called #1."""
+    return cells[0].startswith("# " if any(cells[1:]) else "#")
 
 
 def cell(record: Mapping[str, str], name: str) -> str:

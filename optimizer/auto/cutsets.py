@@ -70,8 +70,8 @@ class CutSets:
             np.zeros(len(sets)),
         )
         for divisor in (need, *(np.minimum(need, d) for d in self._divisors)):
-            bound = np.ceil(need / divisor)
-            part = (need / divisor - bound + 1).clip(1e-3)[rows]
+            bound = np.ceil(need / divisor - 1e-3)  # A sliver is not worth its huge factors.
+            part = (need / divisor - bound + 1).clip(max=1)[rows]
             rest, whole = np.modf(room / divisor[rows])
             factor = whole + np.minimum(1, rest / part)
             violation = (bound - np.bincount(rows, factor * x[links], len(sets))) / np.sqrt(bound)

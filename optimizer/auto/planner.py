@@ -26,7 +26,8 @@ HEURISTIC_STATES = 1_000_000
 """With more terminals times routers than this, the heuristics would take the whole time limit."""
 
 _FINISH_S_PER_STATE = 1.2e-6
-_ROUNDING = 1e-7
+_ROUNDING = 1e-5
+"""The solver's own error stays below this share, so rounding up from just under is safe."""
 
 
 def auto(network: Network, traffic: Traffic, options: Options) -> Plan:
@@ -101,7 +102,7 @@ class _Search:
         latest = None
         try:
             for finding in self._worker.results(0):
-                self._raise_bound(finding.bound_w)
+                self._raise_bound(float(finding.bound_w))
                 latest = latest if finding.links_on is None else finding.links_on
             if (
                 self._worker_is_well

@@ -45,7 +45,11 @@ def test_export_plan_and_check(tmp_path):
         ("controller isp:1/2", 2, "has no dpid"),
         ("controller examples/lab.json --listen 6653", 2, "HOST:PORT"),
         ("controller examples/lab.json --poll 0", 2, "polling period"),
-        ("emulate examples/lab.json", 2, "give some with --traffic"),
+        ("check isp:1/2 --power-model modren", 2, "did you mean 'modern'"),
+        ("check isp:1/2 --timezone Mars", 2, "Europe/Rome"),
+        ("check isp:1/2 --traffic-unit km", 2, "should be a unit"),
+        ("check examples/lab.json --encoding nothing", 2, "unknown encoding"),
+        ("check zoo:Abilen", 2, "did you mean 'Abilene'"),
         ("emulate isp:1/2 --scale 0", 2, "nothing to replay"),
     ],
 )

@@ -54,7 +54,7 @@ def test_load_is_a_share_of_the_most_that_fits():
 
 def test_the_peak_of_a_trace_is_its_hardest_matrix_not_its_largest():
     mbps = np.array([[[0, 30], [30, 0]], [[0, 50], [0, 0]], [[0, 0], [0, 0]]], dtype=float)
-    trace = Trace((1, 2, 3), ("a", "z"), mbps, np.ones(3), np.ones(3))
+    trace = Trace((1, 2, 3), ("a", "z"), mbps, np.ones(3), mbps.sum(axis=(1, 2)), np.ones(3))
     assert scale_for_load(diamond(), trace, 1, 0.5) == pytest.approx(2)
 
 

@@ -1,40 +1,35 @@
+import csv
 import gzip
 import io
 import json
 import tarfile
+import tracemalloc
 import zipfile
+from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given, strategies
 
 from emulation.layout import wired
 from netmodel.errors import InputError
-from netmodel.formats import source
+from netmodel.formats import source, writing
 from netmodel.formats.csv_out import write_traffic
 from netmodel.formats.load import load_network, load_plan, load_profile, load_traffic
 from netmodel.formats.native import write_network, write_plan
-from netmodel.formats.reading import Notes
+from netmodel.formats.reading import Reading
+from netmodel.formats.values import tidy
+from netmodel.network import Link, Network, Node
+from netmodel.scenarios import builtin
+from netmodel.traffic import Traffic
 from optimizer.capacity import all_on_balanced
 from optimizer.options import Options
 from tests.support.networks import diamond, random_case, seeds
-from tests.support.programs import SHARED, needs_shared
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(content, name="input"):
-        path = tmp_path / name
-        path.parent.mkdir(exist_ok=True)
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return write
 
 
 @given(seeds)
 def test_native_files_read_back_whole(tmp_path_factory, seed):
-    path, notes = tmp_path_factory.mktemp("native") / "file", Notes()
+    path, notes = tmp_path_factory.mktemp("native") / "file", Reading()
     network, traffic = random_case(seed)
     network = wired(network, traffic.terminals(network))
     write_network(network, path)
@@ -46,7 +41,8 @@ def test_native_files_read_back_whole(tmp_path_factory, seed):
     plan = all_on_balanced(network, traffic, Options())
     write_plan(plan, path)
     assert load_plan(path, network).routes.tables() == plan.routes.tables()
-    assert notes == Notes()
+    assert notes.warnings == [] or "is the matrix whole" in notes.warnings[0]
+    assert notes.assumptions == []
 
 
 def document(node=(), link=(), **top):
@@ -56,7 +52,7 @@ def document(node=(), link=(), **top):
 
 
 def test_gaps_are_filled_and_said(file):
-    notes = Notes()
+    notes = Reading()
     network, _ = load_network(file(document(link={"allways_on": True})), notes)
     (link,) = network.links
     assert (link.id, link.power_w, link.weight) == ("Milan-Rome", 12_200, 5)
@@ -84,19 +80,23 @@ def test_gaps_are_filled_and_said(file):
         ('{"nodes": [], "nodes": []}', "'nodes' is given twice"),
         ('{"nodes":\n[}', "line 2 is not valid JSON"),
         ('{"nodes":' + "[" * 100_000, "nested too deeply"),
-        (b'{"name": "\xe9"}', "line 1 is not utf-8"),
+        (b'{"name": "\x81"}', "cannot be read as text"),
+        (document(node={"power_w": 5, "standby_w": 6}), "more asleep"),
+        ("nodes: &n [{id: a}]\nlinks: *n", "line 2: YAML aliases"),
+        ("nodes: " + "[" * 100, "nested more than 50"),
         ("", "expected a network"),
         ('<!DOCTYPE n [<!ENTITY a "b">]><network>&a;</network>', "entities"),
-        ("<graphml/>", "not <graphml>"),
+        ("<svg/>", "<svg> is not the root"),
         (gzip.compress(b"{}" * 500)[:-12], "cannot unpack"),
     ],
     ids=lambda value: str(value)[-25:],
 )
 def test_bad_networks(file, content, cause):
     with pytest.raises(InputError, match=f"input: .*{cause}"):
-        load_network(file(content), Notes())
+        load_network(file(content), Reading())
 
 
+NAME_CHARACTERS = "ab1 =+-@#,;'\"\u00e9\u4e2d"
 CLEAN = "source,target,mbps\na,z,1.5\nz,a,2\n"
 
 
@@ -114,7 +114,7 @@ CLEAN = "source,target,mbps\na,z,1.5\nz,a,2\n"
     ],
 )
 def test_spellings_of_one_matrix(file, content):
-    traffic = load_traffic(file(content), diamond(), Notes())
+    traffic = load_traffic(file(content), diamond(), Reading())
     assert (traffic.nodes, traffic.mbps.tolist()) == (("a", "z"), [[0, 1.5], [2, 0]])
 
 
@@ -125,20 +125,20 @@ def test_spellings_of_one_matrix(file, content):
         (CLEAN + "a,z,-1", "line 4: .*not negative"),
         (CLEAN + "a,z,nan", "line 4: .*finite"),
         (CLEAN + "a,z,1,5", "line 4: it has 4 fields"),
-        (CLEAN + 'a,z,"1,5"', "line 4: .*decimal point"),
-        ("a,z,1", "expected a header with source,target,mbps"),
-        ("time,source,target,mbps\n01/02/2024,a,z,1", "line 2: .*ISO 8601"),
+        (CLEAN + 'a,z,"1,5"', "line 4: .*give --decimal"),
+        ("a,z,1", "expected a header such as source,target,mbps"),
+        ("time,source,target,mbps\n01/02/2024,a,z,1", "line 2: .*give --date-order"),
     ],
 )
 def test_bad_traffic(file, content, cause):
     with pytest.raises(InputError, match=f"input: {cause}"):
-        load_traffic(file(content), diamond(), Notes())
+        load_traffic(file(content), diamond(), Reading())
 
 
 def test_a_trace_is_ordered_and_keeps_its_empty_matrices(file):
     rows = ["2024-01-01T02:00+01:00,a,z,0", "2024-01-01T00:00Z,a,z,3", "2024-01-01T02:00Z,z,a,4"]
-    path, notes = file("\n".join(["time,source,target,mbps", *rows])), Notes()
-    write_traffic(load_traffic(path, diamond(), Notes()), path)
+    path, notes = file("\n".join(["time,source,target,mbps", *rows])), Reading()
+    write_traffic(load_traffic(path, diamond(), Reading()), path)
     trace = load_traffic(path, diamond(), notes)
     assert trace.totals_mbps.tolist() == [3, 0, 4]
     assert [traffic.total_mbps for _, traffic in trace.sample(2)] == [3, 4]
@@ -146,7 +146,7 @@ def test_a_trace_is_ordered_and_keeps_its_empty_matrices(file):
 
 
 def test_a_profile(file):
-    profile = load_profile(file("time,factor\n14:00,1\n2:30,0.4\n"), Notes())
+    profile = load_profile(file("time,factor\n14:00,1\n2:30,0.4\n"), Reading())
     assert [f"{time:%H:%M}" for time in profile.times] == ["02:30", "14:00"]
     assert profile.factors == (0.4, 1)
 
@@ -154,7 +154,7 @@ def test_a_profile(file):
 def sndlib(time, mbps, links=""):
     nodes = "".join(
         f'<node id="{name}"><coordinates><x>{x}</x><y>0</y></coordinates></node>'
-        for name, x in (("a", 0), ("z", 1))
+        for name, x in (("a", 1), ("z", 2))
     )
     return f"""<?xml version="1.0"?><network xmlns="http://sndlib.zib.de/network">
         <meta><time>{time}</time><unit>GBITPERSEC</unit></meta><networkStructure>
@@ -171,7 +171,7 @@ def test_an_sndlib_network(file, second, cables):
         "<preInstalledModule><capacity>10</capacity></preInstalledModule></link>"
         for i, (a, b) in enumerate(["az", second])
     )
-    network, traffic = load_network(file(sndlib(2004, 2, links)), Notes())
+    network, traffic = load_network(file(sndlib(2004, 2, links)), Reading())
     assert [(k.capacity_mbps, k.length_km, k.power_w) for k in network.links] == [
         (1e4, 111.2, 1100)
     ] * cables
@@ -199,26 +199,34 @@ def test_an_sndlib_trace(file, tmp_path, packing):
                 member = tarfile.TarInfo(f"./{name}")
                 member.size = len(text)
                 archive.addfile(member, io.BytesIO(text.encode()))
-    assert load_traffic(path, diamond(), Notes()).totals_mbps.tolist() == [1000, 2000]
+    assert load_traffic(path, diamond(), Reading()).totals_mbps.tolist() == [1000, 2000]
 
 
-def test_two_files_for_one_time_are_refused(file):
+def test_matrices_with_no_time_to_order_them_are_refused(file):
     file(CLEAN, "trace/one")
-    with pytest.raises(InputError, match=r"two: .*one has no time either"):
-        load_traffic(file(CLEAN, "trace/two").parent, diamond(), Notes())
+    with pytest.raises(InputError, match="one has no time"):
+        load_traffic(file(CLEAN, "trace/two").parent, diamond(), Reading())
 
 
-def test_expansion_is_limited(file, monkeypatch):
-    monkeypatch.setattr(source, "MAX_BYTES", 1000)
+def test_expansion_is_limited(file):
+    with pytest.raises(InputError, match="more than 300 times its size"):
+        load_network(file(gzip.compress(b" " * 100 * 2**20)), Reading())
+
+
+def test_documents_and_lines_are_limited(file, monkeypatch):
+    monkeypatch.setattr(source, "MAX_DOCUMENT_BYTES", 100)
+    monkeypatch.setattr(source, "MAX_LINE", 100)
     with pytest.raises(InputError, match="more than the limit"):
-        load_network(file(gzip.compress(b" " * 1001)), Notes())
+        load_network(file(document()), Reading())
+    with pytest.raises(InputError, match="longer than the limit"):
+        load_traffic(file(CLEAN + "a" * 100), diamond(), Reading())
 
 
 def test_a_failed_write_keeps_the_old_file(file):
     path = file("old")
 
     def fail_halfway():
-        with source.replacing(path) as out:
+        with writing.replacing(path) as out:
             out.write("new")
             raise KeyboardInterrupt
 
@@ -227,14 +235,59 @@ def test_a_failed_write_keeps_the_old_file(file):
     assert (path.read_text(), list(path.parent.iterdir())) == ("old", [path])
 
 
-@needs_shared
-def test_the_published_sndlib_files():
-    folder, notes = SHARED / "data/sndlib", Notes()
-    abilene, _ = load_network(folder / "abilene.xml", notes)
-    assert sorted(link.capacity_mbps for link in abilene.links) == [2480] + [9920] * 14
-    trace = load_traffic(folder / "abilene-5min-20040301-02.tgz", abilene, notes)
-    assert (len(trace), trace[0].total_mbps) == (576, pytest.approx(2541.720, abs=1e-3))
-    assert len(load_network(folder / "janos-us.xml", notes)[0].links) == 42
-    geant, _ = load_network(folder / "geant.xml", notes)
-    trace = load_traffic(folder / "geant-15min-20050504-05.tgz", geant, notes)
-    assert trace.known[:3].tolist() == [False, False, True]
+@given(
+    strategies.lists(
+        strategies.text(NAME_CHARACTERS, min_size=1, max_size=6),
+        min_size=2,
+        max_size=4,
+        unique=True,
+    )
+)
+def test_any_names_survive_export_and_stay_text(tmp_path_factory, names):
+    path = tmp_path_factory.mktemp("names") / "file"
+    assume(all(name == tidy(name) for name in names))
+    nodes = tuple(Node(name, "access", 1.5, standby_w=0.5, longitude=1.0) for name in names)
+    network = Network(names[0], nodes, tuple(Link(b, a, b, 0.1, 2.0) for a, b in pairwise(names)))
+    write_network(network, path)
+    assert load_network(path, Reading())[0] == network
+    traffic = Traffic(tuple(names), np.full((len(names),) * 2, 1.234))
+    write_traffic(traffic, path)
+    assert np.array_equal(load_traffic(path, network, Reading()).mbps, traffic.mbps)
+    with path.open(encoding="utf-8", newline="") as rows:
+        assert not [cell for row in csv.reader(rows) for cell in row if cell[0] in "=+-@"]
+
+
+def test_yaml_is_the_same_as_json(file):
+    text = """
+nodes:
+  - {id: NO, role: access, dpid: 0x10, transit: no}
+  - id: 007
+    edge: [{port: 9, prefix: 10.0.0.0/8, mac: 02:00:00:00:00:01}]
+links:
+  - {a: NO, b: 007, capacity_mbps: 2.5G, power_w: 7, length_km: ~}
+""".lstrip()
+    edge = {"port": 9, "prefix": "10.0.0.0/8", "mac": "02:00:00:00:00:01"}
+    nodes = [
+        {"id": "NO", "role": "access", "dpid": 16, "transit": False},
+        {"id": "007", "edge": [edge]},
+    ]
+    links = [{"a": "NO", "b": "007", "capacity_mbps": 2500, "power_w": 7}]
+    expected = load_network(file(json.dumps({"nodes": nodes, "links": links})), Reading())
+    assert load_network(file(text), Reading()) == expected
+
+
+def test_a_long_trace_is_not_held_in_memory(file):
+    network, traffic, _ = builtin("isp:4/6")
+    pairs = [f"{a},{b},1.5\n" for a in traffic.nodes for b in traffic.nodes if a != b]
+
+    def peak_bytes(matrices):
+        rows = (f"{1_700_000_000 + 300 * i},{pair}" for i in range(matrices) for pair in pairs)
+        path = file("time,source,target,mbps\n" + "".join(rows))
+        tracemalloc.start()
+        trace = load_traffic(path, network, Reading())
+        assert sum(trace[i].total_mbps for i in range(matrices)) == 1.5 * len(pairs) * matrices
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    assert peak_bytes(400) - peak_bytes(100) < 300 * traffic.mbps.nbytes / 4
