@@ -81,7 +81,8 @@ class ShortestRouting:
         rows, columns = np.nonzero(self.forest[:, tails[removed]] == removed)
         nodes = tails[removed[columns]]
         states = rows * self._width + nodes
-        parts, levels, start = [], [], 0
+        parts, start = [], 0
+        levels: list[tuple[slice, Ints]] = []
         while True:
             counts = degree[nodes]
             owners = np.repeat(np.arange(len(nodes)), counts)
