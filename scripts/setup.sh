@@ -17,8 +17,8 @@ install_packages() {
     fi
     ((EUID == 0)) || sudo=(sudo)
     echo "Installing with ${sudo[*]:+sudo }apt-get: ${missing[*]}" >&2
-    if [[ ${missing[*]} == *openvswitch* ]]; then
-        echo "Its package may start an Open vSwitch service, which greenisp does not use." >&2
+    if [[ ${missing[*]} =~ openvswitch|prometheus ]]; then
+        echo "These may start system services, which greenisp does not use: you may disable them." >&2
     fi
     "${sudo[@]}" apt-get update -qq >&2
     "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
@@ -42,6 +42,7 @@ install_python_packages() {
     local python stamp="$root/.venv/installed-$1" wanted
     wanted=$(cat "$root/setup.cfg" "$root/constraints.txt" - <<<"$root" | sha256sum)
     if [[ $(cat "$stamp" 2>/dev/null) != "$wanted" ]]; then
+        find_python >/dev/null 2>&1 || install_packages python3.11:python3.11 # Ubuntu 22.04
         python=$(find_python)
         "$python" -c 'import ensurepip' 2>/dev/null || install_packages ":$(basename "$python")-venv"
         echo "Installing Python packages into .venv (about 1 GB, most of it the CBC solver)." >&2

@@ -9,7 +9,7 @@ from optimizer.problem import Problem
 from optimizer.worker import Worker, WorkerDiedError
 
 _SOLVER_SHARE = 0.9
-GRACE_S = 1.0
+_GRACE_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def ask(problem: Problem, formulation: str, start: Mask | None = None) -> Answer
         answer = Answer(None, None, timed_out=True)
         try:
             worker.start(_job, problem, formulation, start, problem.deadline - reserve_s)
-            answer = next(worker.results(problem.deadline + GRACE_S), answer)
+            answer = next(worker.results(problem.deadline + _GRACE_S), answer)
         except WorkerDiedError as error:
             if start is None:
                 raise

@@ -12,13 +12,14 @@ from netmodel.plan import Plan
 from netmodel.traffic import Traffic
 from optimizer.capacity import require_fit
 from optimizer.greedy import GreedyRun
-from optimizer.ilp.answer import GRACE_S, Answer, ask
+from optimizer.ilp.answer import Answer, ask
 from optimizer.ilp.reduction import Reduction
 from optimizer.options import Options
 from optimizer.problem import Problem, with_bound
 from optimizer.splitting import Splitter, route
 
 MAX_FLOW_VARIABLES = 300_000
+_MAPPING_SHARE = 0.2
 
 
 def flow_variables(problem: Problem, formulation: str) -> int:
@@ -78,10 +79,12 @@ def reduced(network: Network, traffic: Traffic, options: Options) -> Plan:
 def _solve_reduced(
     problem: Problem, reduction: Reduction, start: Mask | None
 ) -> tuple[Answer, Mask | None]:
+    if not reduction.is_exact:
+        reduction.problem.deadline -= min(10.0, _MAPPING_SHARE * problem.options.time_limit_s)
     answer = ask(reduction.problem, "opt-v2", None if start is None else reduction.merge(start))
     if answer.links_on is None:
         return answer, None
-    return answer, reduction.restore(answer.links_on, problem.deadline + GRACE_S)
+    return answer, reduction.restore(answer.links_on, problem.deadline)
 
 
 def _conclude(problem: Problem, links_on: Mask | None, answer: Answer, all_on: Splitter) -> Plan:

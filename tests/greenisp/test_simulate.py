@@ -44,6 +44,12 @@ def test_the_oracle(inputs, tmp_path):
         assert [row["nodes_asleep"] for row in csv.DictReader(table)] == list("10010")
 
 
+def test_the_live_policy_sees_only_the_past(inputs):
+    steps = greenisp_json(*inputs, "--min-dwell", 0)["steps"]
+    assert [step["power_w"] for step in steps] == [79, 27, 79, 79, 27]
+    assert steps[1]["peak_utilization"] == pytest.approx(0.8)
+
+
 def test_jobs_and_dask_give_the_same_day(inputs):
     command = [*inputs, "--policy", "oracle", "--method", "opt-v2"]
     alone = greenisp_json(*command)

@@ -7,9 +7,10 @@ from contextlib import suppress
 import networkx
 import pytest
 
+import greenisp
 from greenisp.inputs import read_inputs
 from netmodel.errors import InputError
-from netmodel.formats.load import load_network, load_traffic, network_from_networkx
+from netmodel.formats.load import load_network, load_traffic
 from netmodel.formats.reading import Reading
 from netmodel.network import Network
 from netmodel.traffic import Trace
@@ -79,11 +80,13 @@ def test_traffic(file, name):
     )
 
 
-def test_a_networkx_graph():
+def test_a_networkx_graph(tmp_path, caplog):
     graph = networkx.MultiGraph()
     graph.add_nodes_from([(1, {"label": "x", "role": "access"}), (2, {"label": "x"})])
     graph.add_edges_from([(1, 2, {"capacity_gbps": 40, "length_km": 5}), (2, 1, {"bw": "OC-48"})])
-    network = network_from_networkx(graph, Reading())
+    greenisp.save_network(greenisp.from_networkx(graph), tmp_path / "network.json")
+    assert "1 of 2 routers have no role" in caplog.text
+    network, _ = load_network(tmp_path / "network.json", Reading())
     assert shape(network) == [("x#1", "x#2", 2488.32, 0), ("x#1", "x#2", 40_000, 5)]
     assert network.nodes[0].is_terminal
 

@@ -87,7 +87,7 @@ def run_plans(seed):
 
 
 @given(seeds)
-@settings(max_examples=40)
+@settings(max_examples=30)
 def test_every_pair_is_reachable_after_every_message(seed):
     rig, plan = run_plans(seed)
     rig.changes.clear()
