@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from netmodel.errors import InputError, suggest
 
-SOLVERS = ("highs", "cbc", "gurobi")
+SOLVERS = ("cbc", "highs", "gurobi")
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Options:
     time_limit_s: float = 10.0
     gap: float = 1e-4
     """A search may stop once it has proven its plan this near to the optimum."""
-    solver: str = "highs"
+    solver: str = "cbc"
     seed: int = 0
     links_off_now: frozenset[str] | None = None
     """The plan in force, for `auto` to start from and to stay near."""

@@ -43,7 +43,7 @@ Method = Annotated[
         "order r, ll, lf or mp, and links in r, lf or mp.",
     ),
 ]
-Solver = Annotated[str, Option("--solver", metavar="S", help="For the ILPs: highs, cbc or gurobi.")]
+Solver = Annotated[str, Option("--solver", metavar="S", help="For the ILPs: cbc, highs or gurobi.")]
 TimeLimit = Annotated[float, Option("--time-limit", metavar="SECONDS", help="For each plan.")]
 Gap = Annotated[
     float,

@@ -60,7 +60,15 @@ def _curves(axes: Axes, rows: Sequence[Row], x: str, y: str) -> None:
         )
         cut = [(row[x], row[y]) for row in points if row["status"] != "done"]
         if cut:
-            axes.plot(*zip(*cut, strict=True), ls="", marker=marker, ms=6, color=color, mfc="white")
+            axes.plot(
+                *zip(*cut, strict=True),
+                ls="",
+                marker=marker,
+                ms=9,
+                color=color,
+                mfc="white",
+                zorder=3,
+            )
     axes.set(xlabel=_LABELS[x], ylabel=_LABELS[y])
     if x == "hour":
         axes.set_xticks(range(0, 25, 4))
@@ -104,7 +112,7 @@ def link_loads(rows: list[Row]) -> Figure:
     for axes, name in zip(grid.flat, classes, strict=True):
         axes.stairs([row["utilization"] for row in rows if row["class"] == name], fill=True)
         axes.set(xlabel=f"{name.capitalize()} links, by load", ylabel="Utilization")
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.label_outer()
     return figure
 

@@ -39,9 +39,8 @@ class Annealer:
 
     def offer(self, links_on: Mask, deadline: float) -> None:
         """Mend a set of links from elsewhere, and go on from it if it is the better."""
-        self._take(
-            self._mender.mend(links_on, self._network.link_power_w, self._current_w, deadline)
-        )
+        price_w = self._network.link_power_w
+        self._take(self._mender.mend(links_on, price_w, self._current_w, deadline))
 
     def move(self, cooled: float, deadline: float) -> None:
         """`cooled` runs from 0 to 1 as the time is used up."""

@@ -60,17 +60,16 @@ class _Search:
     def run(self) -> None:
         annealer, problem = self._annealer, self._problem
         first = problem.pinned_links if annealer.previous is None else annealer.previous
-        annealer.offer(first, time.monotonic() + (self._deadline - time.monotonic()) / 3)
-        unfinished = annealer.best is None
         if self._states <= HEURISTIC_STATES:
             self._run_heuristics()
+        if annealer.best is None:
+            annealer.offer(first, time.monotonic() + (self._deadline - time.monotonic()) / 3)
         if annealer.best is None:
             routes = require_fit(problem).routes()
             used = problem.pinned_links.copy()
             used[routes.shares.indices // 2] = True
             self._adopt(used, lambda: routes)
-        if unfinished:  # Now that a plan is in hand, it may take all the time that is left.
-            annealer.offer(first, self._deadline)
+        annealer.offer(first, self._deadline)  # With a plan in hand, it may take all the time.
         began = time.monotonic()
         while True:
             self._listen()
@@ -80,17 +79,14 @@ class _Search:
         annealer.undo_needless_changes(problem.deadline)
 
     def _run_heuristics(self) -> None:
-        """They are what `auto` promises never to lose to."""
+        """`auto` promises never to lose to them, so they come before all that can take long."""
         for name in ("mp-mp", "lf-lf"):
-            self._listen()
-            if self._gap > 0:
-                run = GreedyRun(self._problem, name)
-                if run.routing.fits:
-                    self._adopt(run.routing.links_on, run.routes)
+            if (run := GreedyRun(self._problem, name)).routing.fits:
+                self._adopt(run.routing.links_on, run.routes)
 
     def _adopt(self, links_on: Mask, routes: Callable[[], Routes]) -> None:
-        if self._problem.power_w(links_on) < self._annealer.best_w:
-            self._annealer.adopt(links_on)
+        self._annealer.adopt(links_on)
+        if self._annealer.best is links_on:
             self._routed = links_on, routes
 
     @property

@@ -36,7 +36,7 @@ def test_export_plan_and_check(tmp_path):
     [
         ("plan nowhere.json", 2, "nowhere.json: No such file"),
         ("plan isp:1/2 --method mp-pm", 2, "did you mean"),
-        ("plan isp:1/2 --solver cplex", 2, "none of highs, cbc"),
+        ("plan isp:1/2 --solver cplex", 2, "none of cbc, highs"),
         ("plan isp:1/2 --alpha 50", 2, "at most 1"),
         ("plan isp:1/2 --scale nan", 2, "--scale must be"),
         ("plan isp:1/2 --scale 1 --load 1", 2, "not both"),
@@ -88,7 +88,18 @@ def test_an_independent_checker_accepts_the_plans(row, tmp_path):
 def test_the_checker_accepts_every_method(method, tmp_path):
     folder, file = SHARED / "cases/synthetic-10-10-20", tmp_path / "plan.json"
     network, traffic = folder / "network.json", folder / "traffic.csv.gz"
-    options = ["--alpha", 1, "--method", method, "--time-limit", 100, "--out", file]
+    options = [
+        "--alpha",
+        1,
+        "--method",
+        method,
+        "--time-limit",
+        100,
+        "--solver",
+        "highs",
+        "--out",
+        file,
+    ]
     result = greenisp_json("plan", network, "--traffic", traffic, *options)
     alpha = "inf" if method == "steiner" else "1"
     checker = [sys.executable, SHARED / "tools/check_plan.py"]

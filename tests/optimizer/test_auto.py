@@ -91,9 +91,12 @@ def test_the_isp_at_peak_is_proven_near_optimal():
     assert result.power_w < plan(network, traffic, Options("mp-mp", seed=3)).power_w
 
 
-def test_it_is_no_worse_than_the_heuristics_even_when_told_to_stop_at_once():
-    network, traffic, alpha = builtin("synthetic:6/10/30@20")
-    options = Options(alpha=alpha, gap=0.99)
+@pytest.mark.parametrize(
+    ("name", "gap"), [("6/10/30@20", 0.99), ("10/20/280", 0)], ids=["hasty", "hard"]
+)
+def test_it_is_no_worse_than_the_heuristics(name, gap):
+    network, traffic, alpha = builtin(f"synthetic:{name}")
+    options = Options(alpha=alpha, gap=gap, time_limit_s=5)
     result = plan(network, traffic, options)
     for method in ("mp-mp", "lf-lf"):
         with suppress(NoPlanError):
