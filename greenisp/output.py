@@ -4,9 +4,10 @@ import json
 import sys
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from netmodel.formats.reading import Notes
+if TYPE_CHECKING:  # It would load NumPy for `--help`.
+    from netmodel.formats.reading import Notes
 
 MODELED = "Watts come from a power model, not from a meter."
 
@@ -24,16 +25,16 @@ def saving(by_class: Mapping[str, float]) -> str:
     return f"{total:.1%} (routers {total - links:.1%}, links {links:.1%})"
 
 
-def tell(notes: Notes) -> None:
+def tell(notes: "Notes") -> None:
     for kind, texts in (("assumed", notes.assumptions), ("warning", notes.warnings)):
         for text in texts:
             print(f"{kind}: {text}", file=sys.stderr)
 
 
-def warn(notes: Notes, text: str) -> None:
+def warn(notes: "Notes", text: str) -> None:
     """Add a warning after the notes have been told."""
     notes.warn(text)
-    tell(Notes(warnings=[text]))
+    print(f"warning: {text}", file=sys.stderr)
 
 
 def print_facts(facts: Mapping[str, str]) -> None:
@@ -42,6 +43,6 @@ def print_facts(facts: Mapping[str, str]) -> None:
         print(f"{name:<{width}}  {value}")
 
 
-def print_json(result: Mapping[str, Any], notes: Notes) -> None:
+def print_json(result: Mapping[str, Any], notes: "Notes") -> None:
     whole = {**result, "assumptions": notes.assumptions, "warnings": notes.warnings}
     print(json.dumps(whole, default=datetime.isoformat, allow_nan=False))
