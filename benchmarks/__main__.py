@@ -5,10 +5,10 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command line does.
 
-from benchmarks import planning, reading
+from benchmarks import planning, reading, safety
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (*planning.TABLES, reading.month)}
+    tables = {table.__name__: table for table in (*planning.TABLES, reading.month, *safety.TABLES)}
     if unknown := set(sys.argv[1:]) - set(tables):
         sys.exit(f"{min(unknown)!r} is none of {', '.join(tables)}")
     for name in sys.argv[1:] or tables:

@@ -23,10 +23,16 @@ class ControllerProcess:
     """
 
     def __init__(self, command: Sequence[str], log: Path) -> None:
-        self._log = log
-        with log.open("w") as errors:
+        self._command, self._log = list(command), log
+        self._is_killed = False
+        self._reconfigurations_before = 0
+        log.write_bytes(b"")
+        self.start()
+
+    def start(self) -> None:
+        with self._log.open("a") as errors:
             self._process = subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", *command],
+                ["setpriv", "--pdeathsig", "KILL", *self._command],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=errors,
@@ -40,8 +46,23 @@ class ControllerProcess:
             self.__exit__()
             raise
         self.http: str = json.loads(line)["http"]
+        self._is_killed = False
+
+    def kill(self) -> None:
+        """End it with no warning. It keeps its HTTP address when it is started again."""
+        self._reconfigurations_before = self.reconfigurations
+        self._command.append(f"--http={self.http}")
+        self._is_killed = True
+        self.__exit__()
+
+    @property
+    def reconfigurations(self) -> int:
+        return self._reconfigurations_before + int(self.state().get("reconfigurations", 0))
 
     def state(self) -> dict[str, Any]:
+        """Empty while it is killed."""
+        if self._is_killed:
+            return {}
         connection = HTTPConnection(self.http, timeout=60)
         try:
             connection.request("GET", "/api/state")
@@ -62,11 +83,11 @@ class ControllerProcess:
                 )
             time.sleep(0.05)
 
-    def stop(self) -> None:
-        """Have it wake everything and exit."""
+    def stop(self, *, after_faults: bool = False) -> None:
+        """Have it wake everything and exit. If cables are cut, it may fail at the first."""
         self._process.terminate()
         with suppress(subprocess.TimeoutExpired):
-            if self._process.wait(_STOP_TIMEOUT_S) == 0:
+            if self._process.wait(_STOP_TIMEOUT_S) in ((0, 1) if after_faults else (0,)):
                 return
         raise self._death()
 

@@ -1,27 +1,30 @@
 """Playing matrices, one after another, through an emulated network and its controller."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Protocol
 
 from emulation import layout
 from emulation.controller import ControllerProcess
+from emulation.faults import Injector
 from emulation.inside import Lab
 from emulation.machine import EmulationError
 from emulation.packets import FRAME_BYTES, Tally
 from emulation.results import Result, Step, StepWatch
 from emulation.sandbox import Sandbox
+from emulation.scenario import Event, surge_factor
 from netmodel.arrays import Floats
 from netmodel.formats.native import write_network
 from netmodel.network import Network
 from netmodel.traffic import Traffic
 
 _SAMPLE_S = 0.25
-_OVERLAP_S = 1.0
+_OVERLAP_S = 10.0  # Traffic goes on while a fault is being injected.
 _PROBE_S, _PROBE_MARGIN, _PROBES = 1.5, 1.5, 5
 _MBIT_PER_PACKET = FRAME_BYTES * 8 / 1e6
 
@@ -29,6 +32,7 @@ _MBIT_PER_PACKET = FRAME_BYTES * 8 / 1e6
 class Observer(Protocol):
     def stage(self, text: str) -> None: ...
     def started(self, http: str, folder: Path, bridge: str, peak_packets_per_s: float) -> None: ...
+    def injected(self, text: str) -> None: ...
     def progress(self, step: Step, packets: Tally, done: float) -> None: ...
     def step_ended(self, step: Step, packets: Tally) -> None: ...
 
@@ -42,6 +46,7 @@ class Setup:
     """From a network file, an OpenFlow address, and whether devices may sleep."""
     peak_packets_per_s: float | None = None
     """None finds a rate that this machine forwards."""
+    events: list[Event] = field(default_factory=list)
 
 
 def emulate(setup: Setup, observer: Observer) -> Result:
@@ -52,7 +57,13 @@ def emulate(setup: Setup, observer: Observer) -> Result:
 class _Day:
     def __init__(self, setup: Setup, observer: Observer, stack: ExitStack) -> None:
         self._setup, self._observer = setup, observer
-        self._busiest = max((matrix for _, matrix in setup.matrices), key=lambda m: m.total_mbps)
+        surged = (
+            matrix.scaled(
+                max(1, surge_factor(setup.events, i * setup.step_s, (i + 1) * setup.step_s))
+            )
+            for i, (_, matrix) in enumerate(setup.matrices)
+        )
+        self._busiest = max(surged, key=lambda matrix: matrix.total_mbps)
         self._terminals = self._busiest.terminals(setup.network)
         self._network = network = layout.wired(setup.network, self._terminals)
         observer.stage(f"Starting {len(network.nodes)} switches")
@@ -101,26 +112,48 @@ class _Day:
     def play(self) -> Result:
         bridge = layout.bridge_name(self._network.nodes[0])
         self._observer.started(self._controller.http, self._sandbox.folder, bridge, self._rate)
-        steps = tuple(self._play_step(index) for index in range(len(self._setup.matrices)))
+        setup, controller = self._setup, self._controller
+        self._index = 0
+        self._faults = Injector(
+            setup.events, self._sandbox, controller, self._offer, self._observer.injected
+        )
+        steps = tuple(self._play_step(index) for index in range(len(setup.matrices)))
         packets = self._sandbox.call(Lab.settle) - self._before
-        reconfigurations = self._controller.state()["reconfigurations"]
+        outcomes, reconfigurations = self._faults.outcomes(), controller.reconfigurations
         self._observer.stage("Waking everything")
-        self._controller.stop()
-        return Result(steps, packets, reconfigurations, self._network.full_power_w, self._rate)
+        if controller.state():
+            controller.stop(after_faults=bool(setup.events))
+        return Result(
+            steps, packets, reconfigurations, self._network.full_power_w, self._rate, outcomes
+        )
+
+    def _offer(self) -> None:
+        elapsed_s = time.monotonic() - self._faults.began
+        factor = surge_factor(self._setup.events, elapsed_s, elapsed_s)
+        rates = self._packets_per_s(self._setup.matrices[self._index][1], self._rate * factor)
+        self._sandbox.call(Lab.offer, rates, self._setup.step_s + _OVERLAP_S)
 
     def _play_step(self, index: int) -> Step:
-        when, traffic = self._setup.matrices[index]
-        step_s = self._setup.step_s
-        self._sandbox.call(Lab.offer, self._packets_per_s(traffic, self._rate), step_s + _OVERLAP_S)
+        setup, self._index = self._setup, index
+        when, traffic = setup.matrices[index]
+        self._offer()
         watch = StepWatch(self._network, self._shrink, self._sandbox.call(Lab.ports))
+        ends_at = max(
+            self._faults.began + (index + 1) * setup.step_s, watch.began + setup.step_s / 2
+        )
         while True:
-            time.sleep(min(_SAMPLE_S, max(0.0, watch.began + step_s - time.monotonic())))
-            watch.see_ports(self._sandbox.call(Lab.ports))
-            watch.see_measurement(self._controller.state()["measurement"], time.monotonic())
+            time.sleep(
+                min(_SAMPLE_S, max(0.0, min(ends_at, self._faults.next_at) - time.monotonic()))
+            )
+            self._faults.act(time.monotonic())
+            watch.see_ports(ports := self._sandbox.call(Lab.ports))
+            watch.see_state(state := self._controller.state(), time.monotonic())
+            if watch.recent_peak > state.get("guard", math.inf):
+                self._faults.see_overload(ports.time)
             step = watch.step(when, traffic.total_mbps)
             packets = self._sandbox.call(Lab.tally) - self._before
-            if watch.elapsed_s >= step_s:
+            if ports.time >= ends_at:
                 self._observer.step_ended(step, packets)
                 return step
-            done = (index + watch.elapsed_s / step_s) / len(self._setup.matrices)
+            done = (index + watch.elapsed_s / setup.step_s) / len(setup.matrices)
             self._observer.progress(step, packets, done)

@@ -10,6 +10,8 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from emulation.cables import Cables
+from emulation.layout import arc_interfaces, bridge_name
 from emulation.machine import EmulationError
 from emulation.packets import Tally
 from emulation.ports import PortSample, sample_ports
@@ -63,7 +65,8 @@ class Lab:
         from emulation.topology import start_mininet  # Only this process loads Mininet.
 
         self._network = network
-        self._mininet, hosts = start_mininet(network, controller)
+        self._start_anew, hosts = start_mininet(network, controller)
+        self._cables = Cables(network)
         self._replay = Replay(hosts)
 
     def offer(self, packets_per_s: Floats, seconds: float) -> None:
@@ -75,7 +78,31 @@ class Lab:
     def settle(self) -> Tally:
         return self._replay.settle()
 
+    def lost_at(self) -> Floats:
+        return self._replay.lost_at()
+
+    def cut(self, link: str) -> None:
+        self._cables.cut(f"cut {link}", [self._network.link_index[link]])
+
+    def repair(self, link: str) -> None:
+        self._cables.repair(f"cut {link}")
+
+    def power(self, router: str, on: bool) -> None:
+        """A switch comes back with empty tables, and its ports enabled."""
+        network, index = self._network, self._network.node_index[router]
+        arcs = [arc for arc, tail in enumerate(network.tails) if tail == index]
+        if not on:
+            self._cables.cut(f"power {router}", (arc // 2 for arc in arcs))
+            self.run("ovs-vsctl", "del-br", bridge_name(network.nodes[index]))
+            return
+        for name in map(arc_interfaces(network).__getitem__, arcs):
+            self.run("ip", "link", "set", "dev", name, "up")
+        self._start_anew(index)
+        self._cables.repair(f"power {router}")
+
     def ports(self) -> PortSample:
+        if not self._cables.thread.is_alive():
+            raise EmulationError("the model of cuts and wake times broke down")
         return sample_ports(self._network)
 
 

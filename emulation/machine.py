@@ -15,6 +15,7 @@ _PACKAGE_OF = {
     "ovs-vsctl": "openvswitch-switch",
     "mnexec": "mininet",
     "ip": "iproute2",
+    "tc": "iproute2",
     "ifconfig": "net-tools",
     "unshare": "util-linux",
     "setpriv": "util-linux",

@@ -2,7 +2,12 @@
 
 import struct
 from array import array
+from bisect import bisect
 from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from netmodel.arrays import Floats
 
 FRAME_BYTES = 128
 
@@ -49,15 +54,17 @@ class Ledger:
 
     def __init__(self) -> None:
         self._awaited_at = array("h")
+        self._sent_at = array("d")
         self.delivered = self._duplicated = self._misdelivered = 0
 
     @property
     def sent(self) -> int:
         return len(self._awaited_at)
 
-    def send(self, host: int) -> int:
+    def send(self, host: int, now: float) -> int:
         """Enter a packet for a host, and return its sequence number."""
         self._awaited_at.append(host)
+        self._sent_at.append(now)
         return self.sent - 1
 
     def receive(self, host: int, sequence: int) -> None:
@@ -70,7 +77,12 @@ class Ledger:
         else:
             self._misdelivered += 1
 
-    def tally(self, overdue: int) -> Tally:
-        """Count as lost those of the first `overdue` packets that have not arrived."""
+    def tally(self, overdue_at: float) -> Tally:
+        """Count as lost those that were sent by this time and have not arrived."""
+        overdue = bisect(self._sent_at, overdue_at)
         lost = overdue - self.delivered + self._awaited_at[overdue:].count(self._ARRIVED)
         return Tally(self.sent, lost, self._duplicated, self._misdelivered)
+
+    def lost_at(self) -> Floats:
+        """When each packet was sent that has not arrived."""
+        return np.compress(np.array(self._awaited_at) != self._ARRIVED, np.array(self._sent_at))

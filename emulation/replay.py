@@ -46,7 +46,7 @@ class Replay:
         self._phases = np.random.default_rng(0)
         self._ledger = Ledger()
         self._due: deque[tuple[float, int]] = deque()
-        self._sent_by: deque[tuple[float, int]] = deque([(0.0, 0)])
+        self._settled_at = 0.0
         self._lock = threading.Lock()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -69,9 +69,11 @@ class Replay:
         if not self._thread.is_alive():
             raise EmulationError("the traffic replay broke down")
         with self._lock:
-            while len(self._sent_by) > 1 and self._sent_by[1][0] < time.monotonic() - OVERDUE_S:
-                self._sent_by.popleft()
-            return self._ledger.tally(self._sent_by[0][1])
+            return self._ledger.tally(max(self._settled_at, time.monotonic() - OVERDUE_S))
+
+    def lost_at(self) -> Floats:
+        with self._lock:
+            return self._ledger.lost_at()
 
     def settle(self) -> Tally:
         """Stop sending, wait for the packets on their way, and count."""
@@ -80,8 +82,7 @@ class Replay:
         deadline = time.monotonic() + OVERDUE_S
         while self._ledger.delivered < self._ledger.sent and time.monotonic() < deadline:
             time.sleep(0.01)
-        with self._lock:
-            self._sent_by = deque([(0.0, self._ledger.sent)])
+        self._settled_at = time.monotonic()
         return self.tally()
 
     def _run(self) -> None:
@@ -102,15 +103,12 @@ class Replay:
                     self._ledger.receive(host, sequence)
 
     def _send_due(self, now: float) -> None:
-        before = self._ledger.sent
         while self._due and self._due[0][0] <= now:
             source, target = divmod(self._due.popleft()[1], len(self._sockets))
             ends = (self._random.choice(self._addresses[host]) for host in (source, target))
-            data = frame(self._macs[source], next(ends), next(ends), self._ledger.send(target))
+            data = frame(self._macs[source], next(ends), next(ends), self._ledger.send(target, now))
             with suppress(OSError):  # The ledger holds it, so it counts as lost.
                 self._sockets[source].send(data)
-        if self._ledger.sent > before:
-            self._sent_by.append((now, self._ledger.sent))
 
 
 def _socket_in(host: Host) -> socket.socket:

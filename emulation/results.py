@@ -1,13 +1,19 @@
 """What an emulated day reports, and how it follows from samples of the ports."""
 
+from collections import deque
 from dataclasses import dataclass
 from datetime import datetime
 from statistics import fmean
+from typing import Any
 
+from emulation.faults import Outcome
 from emulation.packets import Tally
 from emulation.ports import PortSample
+from netmodel.arrays import Floats
 from netmodel.network import Network
 from netmodel.plan import saving
+
+_RECENT_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,10 @@ class Step:
     """Of the busiest link over the whole step, by its port's byte counter."""
     nodes_asleep: int
     links_asleep: int
+    links_off: frozenset[str]
+    utilization: Floats
+    """By arc, over the whole step."""
+    protection_cost_w: float
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,7 @@ class Result:
     reconfigurations: int
     full_power_w: float
     peak_packets_per_s: float
+    events: tuple[Outcome, ...]
 
     @property
     def saving(self) -> float:
@@ -56,7 +67,8 @@ class StepWatch:
         self._network, self._shrink = network, shrink
         self._first = self._last = first
         self.began = first.time
-        self._energy_j = 0.0
+        self._energy_j = self._protection_cost_w = 0.0
+        self._recent = deque([first])
         self._measured_mbps: dict[float, float] = {}
 
     @property
@@ -70,22 +82,41 @@ class StepWatch:
         mean_w = (self._power_w(self._last) + self._power_w(sample)) / 2
         self._energy_j += mean_w * (sample.time - self._last.time)
         self._last = sample
+        self._recent.append(sample)
+        while self._recent[1].time <= sample.time - _RECENT_S:
+            self._recent.popleft()
 
-    def see_measurement(self, measurement: dict[str, float] | None, now: float) -> None:
+    def _utilization(self, first: PortSample) -> Floats:
+        mbps = (self._last.sent_bytes - first.sent_bytes) * 8 / 1e6 / (self._last.time - first.time)
+        return mbps / self._shrink / self._network.arc_capacity_mbps
+
+    @property
+    def recent_peak(self) -> float:
+        """Over the last half second, or 0 if the step is younger."""
+        is_long_enough = self._last.time - self._recent[0].time >= _RECENT_S
+        return float(self._utilization(self._recent[0]).max()) if is_long_enough else 0.0
+
+    def see_state(self, state: dict[str, Any], now: float) -> None:
+        """Take in what the controller says of itself."""
+        measurement = state.get("measurement")
+        self._protection_cost_w = (state.get("plan") or {}).get("protection_cost_w", 0.0)
         if measurement and now - measurement["age_s"] - measurement["window_s"] >= self.began:
             # The same measurement is seen many times. Its exact length tells it from the others.
             self._measured_mbps[measurement["window_s"]] = measurement["total_mbps"] / self._shrink
 
     def step(self, when: datetime, offered_mbps: float) -> Step:
         network, last = self._network, self._last
-        mbps = (last.sent_bytes - self._first.sent_bytes) * 8 / 1e6 / self.elapsed_s / self._shrink
+        used = self._utilization(self._first)
         return Step(
             time=when,
             offered_mbps=offered_mbps,
             measured_mbps=fmean(self._measured_mbps.values()) if self._measured_mbps else None,
             power_w=self._power_w(last),
             mean_power_w=self._energy_j / self.elapsed_s,
-            peak_utilization=float((mbps / network.arc_capacity_mbps).max()),
+            peak_utilization=float(used.max()),
             nodes_asleep=len(network.idle_nodes(last.links_down)),
             links_asleep=len(last.links_down),
+            links_off=last.links_down,
+            utilization=used,
+            protection_cost_w=self._protection_cost_w,
         )

@@ -1,8 +1,8 @@
 """Building a network in Mininet. It is never stopped: it ends with its namespaces."""
 
+from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
 
 from mininet.net import Mininet
 from mininet.node import OVSSwitch
@@ -13,8 +13,11 @@ from emulation.replay import Host
 from netmodel.network import Network
 
 
-def start_mininet(network: Network, controller: Path) -> tuple[Any, list[Host]]:
-    """`controller` is a Unix socket. Mininet writes targets as A:B:NUMBER, so its name ends so."""
+def start_mininet(network: Network, controller: Path) -> tuple[Callable[[int], None], list[Host]]:
+    """`controller` is a Unix socket. Mininet writes targets as A:B:NUMBER, so its name ends so.
+
+    Returns a function that starts a switch anew, by its index, and the hosts.
+    """
     Mininet.inited = True  # Its start-up would raise kernel limits for the whole machine.
     net = Mininet(controller=None, build=False)
     switches = [
@@ -50,4 +53,9 @@ def start_mininet(network: Network, controller: Path) -> tuple[Any, list[Host]]:
     for switch in switches:
         switch.start([target])
     OVSSwitch.batchStartup(switches, run=errFail)
-    return net, hosts
+
+    def start_anew(index: int) -> None:
+        net.switches[index].batch = False
+        net.switches[index].start([target])
+
+    return start_anew, hosts

@@ -29,6 +29,7 @@ app.command()(emulate.demo)
 for command in (
     emulate.emulate,
     controller.controller,
+    controller.wake,
     plan.plan,
     simulate.simulate,
     check.check,

@@ -1,7 +1,9 @@
 """An emulated day on the terminal."""
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import Self
+from statistics import fmean
+from typing import Any, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
@@ -9,7 +11,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from emulation.day import Setup
 from emulation.packets import Tally
 from emulation.results import Result, Step
-from greenisp.output import MODELED, print_facts, rate, watts
+from greenisp.output import MODELED, print_facts, protection, rate, watts
 from netmodel.plan import saving
 
 _ROW = "{:<11} {:>14} {:>11} {:>7} {:>8} {:>7} {:>7} {:>6}"
@@ -58,9 +60,13 @@ class EmulationProgress:
         self._console.print(
             f"State:    http://{http}/\n"
             f"Metrics:  http://{http}/metrics\n"
+            f"Log:      {folder}/controller.log\n"
             f"Switches: OVS_RUNDIR={folder} ovs-ofctl -O OpenFlow13 show {bridge}\n"
             f"The peak is played as {peak_packets_per_s:,.0f} packets a second.\n\n{_HEADER}"
         )
+
+    def injected(self, text: str) -> None:
+        self._console.print(f"Fault: {text}")
 
     def progress(self, step: Step, packets: Tally, done: float) -> None:
         text = (
@@ -84,16 +90,43 @@ class EmulationProgress:
         )
 
 
-def print_summary(result: Result) -> None:
+def summary(result: Result) -> dict[str, Any]:
+    figures = (
+        "reconfigurations",
+        "saving",
+        "peak_utilization",
+        "full_power_w",
+        "peak_packets_per_s",
+    )
+    bulky = {"links_off", "utilization"}
+    return {
+        **{f"packets_{kind}": count for kind, count in asdict(result.packets).items()},
+        **{key: getattr(result, key) for key in figures},
+        "events": [asdict(outcome) for outcome in result.events],
+        "steps": [{k: v for k, v in vars(step).items() if k not in bulky} for step in result.steps],
+    }
+
+
+def print_summary(result: Result, protect: str) -> None:
+    cost_w = fmean(step.protection_cost_w for step in result.steps)
+    power_w = result.full_power_w * (1 - result.saving)
     packets = result.packets
     print()
     print_facts(
         {
             "Energy saved": f"{result.saving:.1%} of {watts(result.full_power_w)} all day",
+            **protection(protect, cost_w, power_w, result.full_power_w),
             "Reconfigurations": str(result.reconfigurations),
             "Busiest link": f"{result.peak_utilization:.1%}",
             "Packets": f"{packets.sent:,} sent, {packets.lost:,} lost, "
             f"{packets.duplicated:,} duplicated, {packets.misdelivered:,} misdelivered",
         }
     )
+    for outcome in result.events:
+        loss = f"{outcome.packets_lost:,} packets lost within {outcome.outage_s:.2f} s"
+        overload = f"; a link was over the guard's threshold for up to {outcome.overload_s:.1f} s"
+        print(
+            f"At {outcome.at_s:g} s, {outcome.event}: {loss if outcome.packets_lost else 'no loss'}"
+            + overload * bool(outcome.overload_s)
+        )
     print(MODELED)

@@ -25,6 +25,16 @@ def saving(by_class: Mapping[str, float]) -> str:
     return f"{total:.1%} (routers {total - links:.1%}, links {links:.1%})"
 
 
+def protection(protect: str, cost_w: float, power_w: float, full_power_w: float) -> dict[str, str]:
+    """The fact that states what protection costs, if there is any."""
+    if protect == "none":
+        return {}
+    covered = "link" if protect == "link" else "router or link"
+    bare = 1 - (power_w - cost_w) / full_power_w if full_power_w else 0.0
+    text = f"against the loss of any one {covered}; it costs {watts(cost_w)}"
+    return {"Protection": f"{text}, and without it the saving would be {bare:.1%}"}
+
+
 def tell(notes: "Notes") -> None:
     for kind, texts in (("assumed", notes.assumptions), ("warning", notes.warnings)):
         for text in texts:

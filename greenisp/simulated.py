@@ -24,6 +24,7 @@ def rows(result: Simulation) -> list[dict[str, Any]]:
             "nodes_asleep": interval.nodes_asleep,
             "links_asleep": interval.links_asleep,
             "timed_out": interval.timed_out,
+            "reason": interval.reason,
         }
         for interval in result.intervals
     ]
@@ -37,6 +38,8 @@ def summary(result: Simulation, price_per_kwh: float) -> dict[str, Any]:
         "hours": energy.hours,
         "saving": energy.saving,
         "saving_by_class": result.saving_by_class,
+        "protect": result.options.protect,
+        "protection_cost_kwh": result.protection_cost_kwh,
         "daily_kwh": energy.daily_kwh,
         "yearly_saved_kwh": energy.yearly_saved_kwh,
         "yearly_saved_eur": energy.yearly_saved_money(price_per_kwh),
@@ -60,12 +63,19 @@ def warnings(result: Simulation) -> Iterator[str]:
 
 def print_summary(result: Simulation, price_per_kwh: float) -> None:
     energy = result.energy
+    mean_w = 1000 / energy.hours
     money = f"{energy.yearly_saved_money(price_per_kwh):,.0f} EUR at {price_per_kwh:g} a kWh"
     print_facts(
         {
             "Network": f"{result.network.name}, over {energy.hours:g} hours",
             "Energy": f"{energy.kwh:,.1f} of {energy.full_kwh:,.1f} kWh",
             "Saving": output.saving(result.saving_by_class),
+            **output.protection(
+                result.options.protect,
+                result.protection_cost_kwh * mean_w,
+                energy.kwh * mean_w,
+                result.network.full_power_w,
+            ),
             "Saved in a year": f"{energy.yearly_saved_kwh:,.0f} kWh, or {money}",
             "Busiest link": f"{result.peak_utilization:.1%}; above alpha in "
             f"{result.share_over_alpha:.1%} of the intervals",

@@ -1,6 +1,6 @@
 """Routers and the cables between them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 from ipaddress import IPv4Network
@@ -187,6 +187,24 @@ class Network:
         kept = set(links)
         pinned = (replace(k, always_on=True) if k.id in kept else k for k in self.links)
         return replace(self, links=tuple(pinned))
+
+    def without(self, nodes: Set[str], links: Set[str]) -> "Network":
+        """What is left when these routers, their links and these links are gone."""
+        if not (nodes or links):
+            return self
+        kept = (k for k in self.links if not (k.id in links or k.a in nodes or k.b in nodes))
+        return Network(self.name, tuple(n for n in self.nodes if n.id not in nodes), tuple(kept))
+
+    def wake_s(self, links: Iterable[str], nodes_off: Container[str] | None = None) -> float:
+        """How long these links take to wake. A link follows its routers, by default all asleep."""
+
+        def router_s(name: str) -> float:
+            node = self.nodes[self.node_index[name]]
+            is_off = not node.is_terminal if nodes_off is None else name in nodes_off
+            return node.wake_s if is_off else 0.0
+
+        chosen = (self.links[self.link_index[name]] for name in links)
+        return max((k.wake_s + max(router_s(k.a), router_s(k.b)) for k in chosen), default=0.0)
 
     def arc_name(self, arc: int) -> str:
         tail, head = self.nodes[self.tails[arc]], self.nodes[self.heads[arc]]

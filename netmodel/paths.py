@@ -151,6 +151,13 @@ def witnesses(network: Graph, terminals: Ints) -> Ints:
     return carriers[:1] if len(carriers) else terminals
 
 
+def are_connected(network: Graph, terminals: Ints, links_on: Mask | bool = True) -> bool:
+    """Whether the terminals reach each other over these links."""
+    targets = witnesses(network, terminals)
+    weight = np.where(np.repeat(links_on & np.ones(len(network.tails) // 2, bool), 2), 1.0, np.inf)
+    return not stranded(cheapest_forest(network, targets, weight), targets, terminals).any()
+
+
 def require_connected(network: Network, terminals: Ints) -> None:
     """Raise InputError if two terminals cannot reach each other with everything on."""
     targets = witnesses(network, terminals)

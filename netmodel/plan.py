@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.sparse import csr_array
 
-from netmodel.arrays import Ints
+from netmodel.arrays import Ints, Mask
 from netmodel.errors import InvalidPlanError
 from netmodel.network import Network
 
@@ -92,6 +92,25 @@ class Plan:
     seconds: float = 0.0
     timed_out: bool = False
     """The time limit ended the search, so more time might give a better plan."""
+    protect: str = "none"
+    """The single failures that it survives: none, link or node."""
+    unprotected_power_w: float | None = None
+    """Of the same method's plan without that protection."""
+
+    @classmethod
+    def all_on(cls, routes: Routes, alpha: float, peak_utilization: float) -> "Plan":
+        power_w = routes.network.full_power_w
+        return cls(
+            "all-on", alpha, frozenset(), frozenset(), routes, power_w, power_w, peak_utilization
+        )
+
+    @property
+    def links_on(self) -> Mask:
+        return np.array([k.id not in self.links_off for k in self.routes.network.links], dtype=bool)
+
+    @property
+    def protection_cost_w(self) -> float:
+        return 0.0 if self.unprotected_power_w is None else self.power_w - self.unprotected_power_w
 
     @property
     def saving(self) -> float:

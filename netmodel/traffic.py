@@ -44,6 +44,13 @@ class Traffic:
     def scaled(self, factor: float) -> "Traffic":
         return Traffic(self.nodes, self.mbps * factor)
 
+    def among(self, network: Network) -> "Traffic":
+        """Without the traffic of routers that this network lacks."""
+        kept = [i for i, name in enumerate(self.nodes) if name in network.node_index]
+        if len(kept) == len(self.nodes):
+            return self
+        return Traffic(tuple(self.nodes[i] for i in kept), self.mbps[np.ix_(kept, kept)])
+
     def indices(self, network: Network) -> Ints:
         """Where each of `nodes` stands in the network."""
         for name in self.nodes:

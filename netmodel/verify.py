@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import connected_components
 
 from netmodel.arrays import Floats, Ints, Mask
@@ -59,24 +59,28 @@ def _check_power(network: Network, plan: Plan) -> None:
         raise InvalidPlanError("the lower bound is above the plan's own power")
 
 
-def arc_loads_mbps(routes: Routes, traffic: Traffic, links_on: Mask | None = None) -> Floats:
-    """Follow the routes from every terminal to every other, and return each arc's load.
+def arc_flows_mbps(routes: Routes, traffic: Traffic, links_on: Mask | None = None) -> csr_array:
+    """Follow the routes from every terminal to every other. Return the flows by target and arc.
 
     Raises InvalidPlanError at a loop, a dead end, or a link that is not on.
     """
     network = routes.network
     terminals = traffic.terminals(network)
     demand = traffic.toward(network)
-    loads = np.zeros(2 * len(network.links))
     if len(terminals) < 2:
-        return loads
+        return csr_array((len(terminals), 2 * len(network.links)))
     if len(missing := np.setdiff1d(terminals, routes.targets)):
         raise InvalidPlanError(f"there are no routes to {network.nodes[missing[0]].id!r}")
+    blocks = []
     for part in _slices(len(terminals), max(1, _STATES_AT_ONCE // len(network.nodes))):
         walk = _Walk(routes, terminals[part], terminals)
         walk.check(links_on)
-        loads += walk.carry(demand[part])
-    return loads
+        blocks.append(walk.carry(demand[part]))
+    return csr_array(vstack(blocks))
+
+
+def arc_loads_mbps(routes: Routes, traffic: Traffic, links_on: Mask | None = None) -> Floats:
+    return np.asarray(arc_flows_mbps(routes, traffic, links_on).sum(axis=0), dtype=float)
 
 
 def peak_utilization(routes: Routes, traffic: Traffic) -> float:
@@ -131,11 +135,12 @@ class _Walk:
             here, target = self.network.nodes[node].id, self.network.nodes[self.targets[row]].id
             raise InvalidPlanError(f"router {here!r} {fault} on the way to {target!r}")
 
-    def carry(self, demand: Floats) -> Floats:
+    def carry(self, demand: Floats) -> csr_array:
         wave = demand.ravel()
         passed = np.zeros(self.size)
         while wave.any():  # It ends, since there is no loop.
             passed += wave
             wave = self.step @ wave
         flows = passed[self.origin] * self.shares
-        return np.bincount(self.arcs, flows, 2 * len(self.network.links)).astype(float)
+        shape = len(self.targets), 2 * len(self.network.links)
+        return csr_array((flows, (self.origin // self.width, self.arcs)), shape=shape)

@@ -12,6 +12,11 @@ from optimizer.auto.planner import auto
 from optimizer.greedy import HEURISTICS, greedy
 from optimizer.ilp.methods import exact, reduced, steiner
 from optimizer.options import Options
+from optimizer.problem import Problem
+from optimizer.protection.search import protect
+
+_BARE_SHARE = 0.3
+"""Of the time limit, for the plan without protection that shows what protection costs."""
 
 Method = Callable[[Network, Traffic, Options], Plan]
 
@@ -35,7 +40,16 @@ def method_named(name: str) -> Method:
 def plan(network: Network, traffic: Traffic, options: Options) -> Plan:
     """Run the method that the options name. The verifier has passed what it returns."""
     started = time.monotonic()
-    result = method_named(options.method)(network.above_standby(), traffic, options)
+    method, planned = method_named(options.method), network.above_standby()
+    held = planned.keeping_on(options.links_kept_on) if options.links_kept_on else planned
+    bare = None
+    if options.protect == "none":
+        result = method(held, traffic, options)
+    else:
+        problem = Problem(held, traffic, options)
+        limit_s = options.time_limit_s * _BARE_SHARE
+        bare = method(planned, traffic, replace(options, time_limit_s=limit_s, links_off_now=None))
+        result = protect(problem, bare)
     standby_w = network.full_power_w - result.full_power_w
     power_w = network.power_w(result.nodes_off, result.links_off)
     bound_w = result.lower_bound_w
@@ -45,5 +59,6 @@ def plan(network: Network, traffic: Traffic, options: Options) -> Plan:
         power_w=power_w,
         full_power_w=network.full_power_w,
         lower_bound_w=None if bound_w is None else min(power_w, bound_w + standby_w),
+        unprotected_power_w=min(power_w, bare.power_w + standby_w) if bare else None,
         seconds=time.monotonic() - started,
     )

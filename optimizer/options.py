@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from netmodel.errors import InputError, suggest
 
 SOLVERS = ("cbc", "highs", "gurobi")
+PROTECTIONS = ("none", "link", "node")
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,10 @@ class Options:
     """A search may stop once it has proven its plan this near to the optimum."""
     solver: str = "cbc"
     seed: int = 0
+    protect: str = "none"
+    """The single failures that the devices left on must survive."""
+    links_kept_on: frozenset[str] = frozenset()
+    """Links that may not sleep in this plan."""
     links_off_now: frozenset[str] | None = None
     """The plan in force, for `auto` to start from and to stay near."""
 
@@ -30,9 +35,15 @@ class Options:
             raise InputError(f"the gap must be a ratio from 0 to below 1, not {self.gap}")
         if self.seed < 0:
             raise InputError(f"the seed must not be negative, not {self.seed}")
-        if self.solver not in SOLVERS:
-            hint = suggest(self.solver, SOLVERS)
-            raise InputError(f"the solver {self.solver!r} is none of {', '.join(SOLVERS)}{hint}")
+        for kind, name, known in (
+            ("solver", self.solver, SOLVERS),
+            ("protection", self.protect, PROTECTIONS),
+        ):
+            if name not in known:
+                hint = suggest(name, known)
+                raise InputError(f"the {kind} {name!r} is none of {', '.join(known)}{hint}")
+        if self.method == "steiner" and self.protect != "none":
+            raise InputError("steiner ignores capacities, so it cannot protect; use --method auto")
 
 
 @dataclass(frozen=True)
@@ -41,7 +52,11 @@ class PolicyOptions:
     min_dwell_s: float = 1800.0
     """How long a device stays on, once woken, before it may sleep."""
     headroom: float = 0.15
-    """Plans are made for this much more traffic than was measured."""
+    """Plans are made for this much more traffic than is expected."""
+    guard: float | None = None
+    """The utilization at which everything wakes. None is a fifth of the way from alpha to 1."""
+    max_changes: int = 4
+    """How often a device may fall asleep or wake within 48 dwells, which is a day by default."""
 
     def __post_init__(self) -> None:
         if not 0 < self.interval_s < math.inf:
@@ -49,3 +64,11 @@ class PolicyOptions:
         for name, value in (("least dwell", self.min_dwell_s), ("headroom", self.headroom)):
             if not 0 <= value < math.inf:
                 raise InputError(f"the {name} must be 0 or more, not {value}")
+        if self.guard is not None and not 0 < self.guard <= 1:
+            raise InputError(
+                f"the guard's threshold must be above 0 and at most 1, not {self.guard}"
+            )
+        if self.max_changes < 2:
+            raise InputError(
+                f"to sleep and wake takes 2 changes, and {self.max_changes} is too few"
+            )

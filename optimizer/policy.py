@@ -1,20 +1,33 @@
-"""When to plan again, and whether a new plan is worth a change. It sees only the past."""
+"""The policy over time, for the controller and the simulation alike. It sees only the past.
+
+At each measurement the guard may call for everything to wake. Otherwise a plan may be due, which
+`decide` then makes and weighs against the one in force.
+"""
 
 import math
-from collections.abc import Callable
+from collections import defaultdict, deque
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from netmodel.errors import InvalidPlanError, NoPlanError
+from netmodel.errors import InputError, InvalidPlanError, NoPlanError
 from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
 from netmodel.verify import TOLERANCE, peak_utilization, verify
 from optimizer.capacity import all_on_balanced
+from optimizer.forecast import Forecast
 from optimizer.methods import plan
 from optimizer.options import Options, PolicyOptions
+from optimizer.protection.failures import weak_spot
+from optimizer.relief import relief
+from optimizer.rounding import as_installed
 
 MIN_GAIN = 0.002
 """A plan that saves less than this share of the present power is not worth a transition."""
+
+_WORTH_REROUTING = 0.95
+_DWELLS_PER_DAY = 48
+_EARLY_PLANS = 6
 
 
 @dataclass(frozen=True)
@@ -22,10 +35,12 @@ class Request:
     """All that `decide` needs, so that it can run in another process."""
 
     reason: str
-    network: Network
     traffic: Traffic
     current: Plan
+    expected: float
+    """The multiple of the traffic that may come before the next plan is in force."""
     headroom: float
+    kept_on: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -36,57 +51,146 @@ class Decision:
 
 
 class Policy:
-    def __init__(self, network: Network, alpha: float, options: PolicyOptions) -> None:
-        self._network, self._alpha, self._options = network, alpha, options
-        self._planned_at = -math.inf
-        self._links_off: frozenset[str] = frozenset()
-        self._woken_at: dict[str, float] = {}
-        self._was_over = False
+    """The plans that it is shown may be for what failures have left of the network."""
 
-    def due(self, traffic: Traffic, current: Plan, now: float) -> Request | None:
-        """Look at a new measurement, and ask for a plan if it is time for one."""
-        peak = peak_utilization(current.routes, traffic)
-        over, was_over = peak > self._alpha + TOLERANCE, self._was_over
-        self._was_over = over
+    def __init__(self, network: Network, options: Options, rules: PolicyOptions) -> None:
+        self._options, self._rules = options, rules
+        alpha = options.alpha
+        self.threshold = alpha + (1 - alpha) / 5 if rules.guard is None else rules.guard
+        if self.threshold < alpha:
+            raise InputError(f"the guard's threshold {rules.guard} is below alpha, {alpha}")
+        self._wake_s = network.wake_s(link.id for link in network.links)
+        self._forecast = Forecast(rules.interval_s)
+        self.traffic: Traffic | None = None
+        """The latest measurement that was not empty."""
+        self._planned_at = -math.inf
+        self._pressed = False
+        self._relieved_to = 0.0
+        self._asleep: set[tuple[str, str]] = set()
+        self._changes: defaultdict[tuple[str, str], deque[float]] = defaultdict(
+            lambda: deque(maxlen=rules.max_changes)
+        )
+
+    def observe(self, traffic: Traffic, now: float) -> bool:
+        """Take a measurement. An empty one says nothing of the traffic, and is refused."""
+        if traffic.total_mbps:
+            self.traffic = traffic
+            self._forecast.add(traffic.total_mbps, now)
+        return traffic.total_mbps > 0
+
+    def guard(self, current: Plan) -> str | None:
+        """Why everything must wake now, if it must."""
+        peak = self._peak(current)
         # With nothing left to wake, a lasting overload is no news.
-        if over and (current.links_off or not was_over):
-            reason = f"a link is at {peak:.0%}, over alpha"
-        elif now - self._planned_at >= self._options.interval_s:
-            reason = "the interval is over" if self._planned_at > -math.inf else "first measurement"
+        if peak > self.threshold + TOLERANCE and (
+            current.links_off or peak * _WORTH_REROUTING**2 > self._relieved_to
+        ):
+            return f"a link is at {peak:.0%}, over the guard's {self.threshold:.0%}"
+        return None
+
+    def all_on(self, network: Network) -> Plan:
+        """The plan to fall back on. It needs no solver."""
+        traffic = (self.traffic or Traffic.none()).among(network)
+        goal = self._options.alpha / (1 + self._rules.headroom)
+        return relief(network, traffic, self._options, goal)
+
+    def due(self, current: Plan, now: float) -> Request | None:
+        """Ask for a plan if it is time for one. Call this after each measurement."""
+        if self.traffic is None:
+            return None
+        rules, peak, since_s = self._rules, self._peak(current), now - self._planned_at
+        soon = peak * (1 + rules.headroom / 4 + self._forecast.rise(self._wake_s))
+        pressed, was_pressed = soon > self._options.alpha + TOLERANCE, self._pressed
+        self._pressed = pressed
+        may_ask_again = current.links_off and since_s >= rules.interval_s / _EARLY_PLANS
+        if since_s >= rules.interval_s:
+            reason = "the interval is over" if since_s < math.inf else f"a link is at {peak:.0%}"
+        elif pressed and (may_ask_again or not was_pressed):
+            reason = f"a link is at {peak:.0%} and may pass alpha"
         else:
             return None
         self._planned_at = now
-        dwell_s = self._options.min_dwell_s
-        network = self._network.keeping_on(
-            k for k, t in self._woken_at.items() if now - t < dwell_s
-        )
-        return Request(reason, network, traffic, current, self._options.headroom)
+        network = current.routes.network
+        kept_on = frozenset(self._kept_on(current, now))
+        if self._forecast.has_slumped:
+            reason += ", and traffic fell by over half, so no more may sleep yet"
+            kept_on = _links_on(current)
+        expected = self._forecast.factor(rules.interval_s + self._wake_s)
+        traffic = self.traffic.among(network)
+        return Request(reason, traffic, current, expected, rules.headroom, kept_on)
 
-    def enacted(self, links_off: frozenset[str], now: float) -> None:
-        self._woken_at |= dict.fromkeys(self._links_off - links_off, now)
-        self._links_off = links_off
+    def enacted(self, running: Plan, now: float) -> None:
+        asleep = {("node", name) for name in running.nodes_off}
+        asleep |= {("link", name) for name in running.links_off}
+        for device in asleep ^ self._asleep:
+            self._changes[device].append(now)
+        self._asleep = asleep
+        self._relieved_to = self._peak(running)
+
+    def replan_soon(self) -> None:
+        """Make a plan due at the next measurement."""
+        self._planned_at = -math.inf
+
+    def _peak(self, running: Plan) -> float:
+        if self.traffic is None:
+            return 0.0
+        try:
+            return peak_utilization(running.routes, self.traffic.among(running.routes.network))
+        except InvalidPlanError:  # Failures have cut the network in two, and all is on already.
+            return 0.0
+
+    def _kept_on(self, current: Plan, now: float) -> Iterator[str]:
+        """The links that keep a device on for its dwell, or for want of changes to spend."""
+        rules = self._rules
+
+        def must_stay(kind: str, name: str) -> bool:
+            times = self._changes.get((kind, name), ())
+            recent = sum(now - time < _DWELLS_PER_DAY * rules.min_dwell_s for time in times)
+            is_dwelling = any(now - time < rules.min_dwell_s for time in times)
+            return is_dwelling or recent + 2 > rules.max_changes  # To sleep is to wake again.
+
+        links = [k for k in current.routes.network.links if k.id not in current.links_off]
+        held: set[str] = set()
+        for link in sorted(links, key=lambda k: (not must_stay("link", k.id), k.power_w)):
+            ends = {link.a, link.b} - held
+            if must_stay("link", link.id) or any(must_stay("node", end) for end in ends):
+                held |= ends
+                yield link.id
 
 
-def decide(request: Request, options: Options, as_installed: Callable[[Plan], Plan]) -> Decision:
+def _links_on(running: Plan) -> frozenset[str]:
+    return frozenset(running.routes.network.link_index) - running.links_off
+
+
+def decide(request: Request, options: Options) -> Decision:
     """Plan with headroom, and judge the plan in the form that the switches would run."""
-    network, traffic, current = request.network, request.traffic, request.current
+    traffic, current, reason = request.traffic, request.current, request.reason
+    network = current.routes.network
     peak = peak_utilization(current.routes, traffic)
     # Half the headroom may be used up before a change: all or none would follow every ripple.
-    comfortable = peak * (1 + request.headroom / 2) <= options.alpha
+    trouble = None
+    if peak * (request.expected + request.headroom / 2) > options.alpha:
+        trouble = "the present routes are too full"
+    elif spot := weak_spot(traffic.scaled(request.expected), current, options):
+        trouble = f"the present plan would not survive the loss of {spot}"
+    # While traffic rises, a device that slept would soon be wanted back.
+    kept_on = _links_on(current) if trouble and current.links_off else request.kept_on
+    if not trouble and kept_on == _links_on(current):
+        return Decision(f"{reason}; all that is on must stay on", None)
     try:
-        forecast = traffic.scaled(1 + request.headroom)
-        nearby = replace(options, links_off_now=current.links_off or None)
+        forecast = traffic.scaled(request.expected + request.headroom)
+        nearby = replace(options, links_off_now=current.links_off or None, links_kept_on=kept_on)
         candidate = as_installed(plan(network, forecast, nearby))
         verify(network, traffic, candidate)
     except (NoPlanError, InvalidPlanError) as error:
-        why = f"{request.reason}; no plan with headroom ({error})"
-        if comfortable:
+        why = f"{reason}; no plan with headroom ({error})"
+        if not trouble:
             return Decision(f"{why}, and the present one holds", None)
         fallback = as_installed(all_on_balanced(network, traffic, options))
-        if not current.links_off and peak_utilization(fallback.routes, traffic) > peak * 0.95:
-            return Decision(f"{why}, and everything is on", None)
-        return Decision(f"{why}, so everything is on", fallback)
-    if comfortable and candidate.power_w >= current.power_w * (1 - MIN_GAIN):
-        return Decision(f"{request.reason}; no better plan", None)
-    aim = "a plan saves more" if comfortable else "the present routes are too full"
-    return Decision(f"{request.reason}; {aim}", candidate)
+        is_better = peak_utilization(fallback.routes, traffic) < peak * _WORTH_REROUTING
+        if current.links_off or is_better:
+            return Decision(f"{why}, so everything is on", fallback)
+        return Decision(f"{why}, and everything is on", None)
+    if not trouble and candidate.power_w >= current.power_w * (1 - MIN_GAIN):
+        return Decision(f"{reason}; no better plan", None)
+    return Decision(f"{reason}; {trouble or 'a plan saves more'}", candidate)

@@ -9,7 +9,7 @@ import numpy as np
 
 from netmodel.arrays import Floats, Mask
 from netmodel.network import Network
-from netmodel.paths import cheapest_forest, require_connected, stranded, witnesses
+from netmodel.paths import are_connected, require_connected
 from netmodel.plan import Plan, Routes
 from netmodel.traffic import Traffic
 from netmodel.verify import TOLERANCE, verify
@@ -45,10 +45,7 @@ class Problem:
 
     def connects(self, links_on: Mask) -> bool:
         """Whether the terminals reach each other over these links."""
-        targets = witnesses(self.network, self.terminals)
-        weight = np.where(np.repeat(links_on, 2), 1.0, np.inf)
-        forest = cheapest_forest(self.network, targets, weight)
-        return not stranded(forest, targets, self.terminals).any()
+        return are_connected(self.network, self.terminals, links_on)
 
     def nodes_needed(self, links_on: Mask) -> Mask:
         nodes_on = self.pinned_nodes.copy()

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import partial
 from itertools import pairwise
@@ -18,7 +18,8 @@ from optimizer.capacity import all_on_balanced
 from optimizer.methods import plan
 from optimizer.options import Options, PolicyOptions
 from optimizer.parallel import in_order
-from optimizer.policy import Policy, decide
+from optimizer.policy import Decision, Policy, decide
+from optimizer.relief import relief
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ class Interval:
     timed_out: bool = False
     failure: str | None = None
     """Why the method gave no plan, in which case everything is on."""
+    protection_cost_w: float = 0.0
+    reason: str | None = None
+    """Why the live policy made a change at this time."""
 
     @property
     def energy_per_bit_j(self) -> float | None:
@@ -76,6 +80,7 @@ def _interval(slot: _Slot, running: Plan, bound_w: float | None, failure: str | 
         saving_by_class(running),
         running.timed_out,
         failure,
+        running.protection_cost_w,
     )
 
 
@@ -98,30 +103,53 @@ def _foresee(network: Network, options: Options, slot: _Slot) -> Interval:
 
 
 def live(
-    network: Network, trace: Trace, options: Options, policy_options: PolicyOptions
+    network: Network, trace: Trace, options: Options, rules: PolicyOptions
 ) -> Iterator[Interval]:
-    """Run the controller's policy, which learns each matrix only when its interval is over."""
-    policy = Policy(network, options.alpha, policy_options)
-    running = all_on = all_on_balanced(network, trace[0].scaled(0), options)
-    measured: Traffic | None = None
+    """Run the controller's policy, which learns each matrix only when its interval is over.
+
+    So an interval's utilization is that of a plan made blind to it, before any guard could act.
+    """
+    policy = Policy(network, options, rules)
+    running = routed = plain = relief(network, trace[0].scaled(0), options, options.alpha)
+    awake_at, measured = 0.0, None
     for slot in _slots(trace):
         time, seconds, traffic = slot
-        now = time.timestamp()
+        now, before, reason = time.timestamp(), running, None
         if not traffic.total_mbps:
-            running, measured = all_on, None
-            yield Interval(time, seconds, network.full_power_w)
+            running = plain if running.links_off else running
+            policy.replan_soon()
+        elif measured and policy.observe(measured, now) and now >= awake_at:
+            decision = _step(policy, running, options, now)
+            if decision and decision.plan:
+                running, reason = decision.plan, decision.reason
+        if running is not before:
+            policy.enacted(running, now)
+            awake_at = now + network.wake_s(before.links_off - running.links_off, before.nodes_off)
+        routed = running if now >= awake_at else routed
+        measured = traffic
+        if traffic.total_mbps:
+            interval = _interval(slot, running, None, None)
+            if routed is not running:  # Traffic stays where it was while devices wake.
+                peak = max(peak_utilization(p.routes, traffic) for p in (routed, running))
+                interval = replace(interval, peak_utilization=peak)
+            yield replace(interval, reason=reason)
         else:
-            if measured and (request := policy.due(measured, running, now)):
-                running = decide(request, options, lambda plan: plan).plan or running
-            measured = traffic
-            yield _interval(slot, running, None, None)
-        policy.enacted(running.links_off, now)
+            yield Interval(time, seconds, network.full_power_w)
+        routed = running if now + seconds >= awake_at else routed
+
+
+def _step(policy: Policy, running: Plan, options: Options, now: float) -> Decision | None:
+    if reason := policy.guard(running):
+        policy.replan_soon()
+        return Decision(f"{reason}; everything is on", policy.all_on(running.routes.network))
+    request = policy.due(running, now)
+    return decide(request, options) if request else None
 
 
 @dataclass(frozen=True)
 class Simulation:
     network: Network
-    alpha: float
+    options: Options
     intervals: Sequence[Interval]
 
     @property
@@ -129,6 +157,10 @@ class Simulation:
         return Energy.of(
             ((i.power_w, i.seconds) for i in self.intervals), self.network.full_power_w
         )
+
+    @property
+    def protection_cost_kwh(self) -> float:
+        return sum(i.protection_cost_w * i.seconds for i in self.intervals) / 3.6e6
 
     @property
     def _peaks(self) -> list[float]:
@@ -140,7 +172,7 @@ class Simulation:
 
     @property
     def share_over_alpha(self) -> float:
-        return sum(peak > self.alpha + TOLERANCE for peak in self._peaks) / len(self._peaks)
+        return sum(peak > self.options.alpha + TOLERANCE for peak in self._peaks) / len(self._peaks)
 
     @property
     def max_changes_per_device_day(self) -> int:

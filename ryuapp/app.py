@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from ryuapp.engine import TICK_S, Engine
+from ryuapp.engine import Engine
 from ryuapp.framework import (
     DEAD_DISPATCHER,
     MAIN_DISPATCHER,
@@ -18,7 +18,7 @@ from ryuapp.framework import (
 )
 from ryuapp.messages import Batch, Connected, Disconnected, Event
 from ryuapp.session import Session
-from ryuapp.wiring import Wiring
+from ryuapp.tasks import TICK_S
 
 log = logging.getLogger("greenisp")
 
@@ -40,9 +40,9 @@ class Tick(EventBase):
 class GreenIsp(App):
     OFP_VERSIONS = (ofp.OFP_VERSION,)
 
-    def __init__(self, *, engine: Engine, wiring: Wiring) -> None:
+    def __init__(self, *, engine: Engine) -> None:
         super().__init__()
-        self._engine, self._wiring = engine, wiring
+        self._engine, self._wiring = engine, engine.wiring
         self._sessions: dict[int, Session] = {}
         self._refused: set[int] = set()
         self._tick_due = False
@@ -87,9 +87,12 @@ class GreenIsp(App):
 
     @set_ev_cls(_MESSAGES, MAIN_DISPATCHER)
     def _on_message(self, event: Any) -> None:
-        session = self._session(event.msg.datapath)
-        if session and (heard := session.receive(event.msg)):
-            self._pass_on(heard)
+        def receive(now: float) -> list[Batch]:
+            session = self._session(event.msg.datapath)
+            heard = session and session.receive(event.msg)
+            return self._engine.handle(heard, now) if heard else []
+
+        self._run(receive)
 
     def _session(self, datapath: Any) -> Session | None:
         """An old and a new connection can share a dpid."""

@@ -5,28 +5,50 @@ from ipaddress import IPv4Network
 from typing import Any, assert_never
 
 from ryuapp import messages as m
-from ryuapp.framework import ofp, parser
+from ryuapp.framework import COOKIE, PROTOCOL, ofp, parser
 
-COOKIE = 0x677265656E697370  # "greenisp". Rules with any other cookie are left alone.
 FIRST_GROUP = 0x67000000
 """Group ids from here on, to the next multiple of 2**24, are the controller's."""
 
+_REMEMBERED = 2**15
 _ALL_BITS = 2**64 - 1
 _ANYWHERE = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
 
 
-def encode(datapath: Any, command: m.Command) -> Any:
+def encode(command: m.Command, xid: int) -> bytes:
+    wire = _wire.__wrapped__(command) if isinstance(command, m.SendFrame) else _wire(command)
+    return wire[:4] + xid.to_bytes(4) + wire[8:]
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _wire(command: m.Command) -> bytes:
+    """Many switches get the same rules, and the framework is slow to write one."""
+    message = _message(PROTOCOL, command)
+    message.serialize()
+    return bytes(message.buf)
+
+
+def _message(datapath: Any, command: m.Command) -> Any:
     match command:
+        case m.Barrier():
+            return parser.OFPBarrierRequest(datapath)
         case m.SetRule(match, action):
             return _flow_mod(datapath, match, ofp.OFPFC_ADD, _instructions(action))
         case m.DeleteRule(match):
             return _flow_mod(datapath, match, ofp.OFPFC_DELETE_STRICT, [])
-        case m.AddGroup(group, buckets):
-            outputs = [parser.OFPBucket(w, actions=[parser.OFPActionOutput(p)]) for p, w in buckets]
-            kind = ofp.OFPGT_SELECT
-            return parser.OFPGroupMod(datapath, ofp.OFPGC_ADD, kind, FIRST_GROUP + group, outputs)
-        case m.DeleteGroup(group):
-            return parser.OFPGroupMod(datapath, ofp.OFPGC_DELETE, group_id=FIRST_GROUP + group)
+        case m.AddGroup(number, group):
+            kind = ofp.OFPGT_FF if group.kind == "failover" else ofp.OFPGT_SELECT
+            buckets = [
+                parser.OFPBucket(
+                    weight,
+                    ofp.OFPP_ANY if group.kind == "select" else port,
+                    actions=[parser.OFPActionOutput(port)],
+                )
+                for port, weight in group.buckets
+            ]
+            return parser.OFPGroupMod(datapath, ofp.OFPGC_ADD, kind, FIRST_GROUP + number, buckets)
+        case m.DeleteGroup(number):
+            return parser.OFPGroupMod(datapath, ofp.OFPGC_DELETE, group_id=FIRST_GROUP + number)
         case m.SetPort(port, mac, up):
             down = ofp.OFPPC_PORT_DOWN
             return parser.OFPPortMod(datapath, port, mac, 0 if up else down, down, advertise=0)
@@ -66,7 +88,6 @@ def _flow_mod(datapath: Any, match: m.Match, command: int, instructions: list[An
     )
 
 
-@lru_cache(maxsize=2**16)
 def _masked(prefix: str | None) -> tuple[str, str] | None:
     if prefix is None or prefix.endswith("/0"):
         return None
@@ -92,20 +113,18 @@ def _instructions(action: m.Action) -> list[Any]:
     return [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)]
 
 
-def decode_match(entry: Any) -> m.Match:
+@lru_cache(maxsize=_REMEMBERED)
+def decode_rule(wire: bytes) -> tuple[m.Match, m.Action]:
+    """From a flow's statistics with its age and counters zeroed, so that like rules read alike."""
+    entry = parser.OFPFlowStats.parser(wire, 0)
     fields = dict(entry.match.items())
     in_port, eth_type = fields.get("in_port"), fields.get("eth_type")
     by_address = in_port is None and eth_type is not None
-    prefix = _prefix(fields.get("ipv4_dst", ("0.0.0.0", "0"))) if by_address else None
-    return m.Match(entry.table_id, entry.priority, in_port, eth_type, prefix)
+    prefix = str(IPv4Network(fields.get("ipv4_dst", ("0.0.0.0", "0")))) if by_address else None
+    return m.Match(entry.table_id, entry.priority, in_port, eth_type, prefix), _action(entry)
 
 
-@lru_cache(maxsize=2**16)
-def _prefix(field: str | tuple[str, str]) -> str:
-    return str(IPv4Network(field))
-
-
-def decode_action(entry: Any) -> m.Action:
+def _action(entry: Any) -> m.Action:
     match entry.instructions:
         case [parser.OFPInstructionGotoTable(table_id=table)]:
             return m.Goto(table)
@@ -124,14 +143,20 @@ def decode_action(entry: Any) -> m.Action:
     return m.Drop()
 
 
-def decode_groups(entries: list[Any]) -> dict[int, m.Buckets]:
+def decode_groups(entries: list[Any]) -> dict[int, m.Group]:
     return {
-        entry.group_id - FIRST_GROUP: tuple(
-            sorted((getattr(a, "port", 0), b.weight) for b in entry.buckets for a in b.actions)
-        )
-        for entry in entries
-        if 0 <= entry.group_id - FIRST_GROUP < 2**24
+        e.group_id - FIRST_GROUP: _group(e)
+        for e in entries
+        if 0 <= e.group_id - FIRST_GROUP < 2**24
     }
+
+
+def _group(entry: Any) -> m.Group:
+    buckets = [(getattr(a, "port", 0), b.weight) for b in entry.buckets for a in b.actions]
+    if entry.type == ofp.OFPGT_FF and buckets:
+        return m.Group(tuple((port, 0) for port, _ in buckets), "failover")
+    is_watched = any(bucket.watch_port != ofp.OFPP_ANY for bucket in entry.buckets)
+    return m.Group(tuple(sorted(buckets)), "watched" if is_watched else "select")
 
 
 def decode_port(entry: Any) -> m.Port:

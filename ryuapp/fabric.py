@@ -1,15 +1,15 @@
-"""What the controller knows of its switches: their ports, rules and groups."""
+"""What the controller knows of its switches and links, and what it wants of them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from ryuapp.messages import (
     Action,
     AddGroup,
-    Buckets,
     DeleteGroup,
     DeleteRule,
+    Group,
     Match,
     Orders,
     Port,
@@ -21,52 +21,142 @@ from ryuapp.wiring import Wiring
 State: TypeAlias = Literal["on", "asleep", "waking", "failed"]
 STATES: tuple[State, ...] = ("on", "asleep", "waking", "failed")
 
+HOLD_S = 2.0
+"""A link that failed is used again once it has been up this long, in case it flaps."""
+
+
+class Trouble(NamedTuple):
+    """Links that are down or miswired, and routers out of reach, that should not be."""
+
+    links: frozenset[str] = frozenset()
+    nodes: frozenset[str] = frozenset()
+
+    def __bool__(self) -> bool:
+        return bool(self.links or self.nodes)
+
+    def since(self, before: "Trouble") -> str:
+        """What has changed, in words."""
+        changes = (
+            (self.nodes - before.nodes, "router {} is out of reach"),
+            (self.links - before.links, "link {} failed"),
+            (before.nodes - self.nodes, "router {} is back"),
+            (before.links - self.links, "link {} is back"),
+        )
+        return ", ".join(text.format(listed(names)) for names, text in changes if names)
+
+
+def listed(names: Iterable[str], most: int = 5) -> str:
+    ordered = sorted(names)
+    return ", ".join(ordered[:most]) + (
+        f" and {len(ordered) - most} more" if ordered[most:] else ""
+    )
+
 
 @dataclass
 class Switch:
-    connected: bool = False
-    trusted: bool = False
-    """Whether `rules` and `groups` are known to be what the switch holds."""
-    ever_read: bool = False
     ports: dict[int, Port] = field(default_factory=dict)
     rules: dict[Match, Action] = field(default_factory=dict)
-    groups: dict[int, Buckets] = field(default_factory=dict)
+    groups: dict[int, Group] = field(default_factory=dict)
+    connected: bool = False
+    is_new: bool = True
+    """It has not been read on this connection."""
 
 
 class Fabric:
     def __init__(self, wiring: Wiring) -> None:
         self.wiring = wiring
         self.switches = {dpid: Switch() for dpid in wiring.dpids}
+        self.trusted: set[int] = set()
+        """Switches that are known to hold their `rules` and `groups`."""
+        self.unread: set[int] = set()
+        """Connected, and not trusted."""
+        self._muted: set[int] = set()
+        self.live: set[str] = set()
         # The intent is recorded before a port changes, since the far end of a link that goes
         # to sleep reports just what it would for a cut.
         self.resting: set[str] = set()
-        self.waking: set[str] = set()
+        self.waking: dict[str, float] = {}
+        """Each with the time at which it has failed to wake."""
+        self.unpowered: set[int] = set()
+        self.booting: dict[int, float] = {}
+        self.miswired: set[str] = set()
+        self._down_at: dict[str, float] = {}
+        self._ever_live: set[str] = set()
+        self._now = 0.0
+        self.trouble = Trouble()
 
     @property
-    def missing(self) -> list[int]:
-        return [dpid for dpid, switch in self.switches.items() if not switch.connected]
+    def is_reading(self) -> bool:
+        """Whether a switch that may carry traffic is about to tell what it holds."""
+        return bool(self.unread - self._muted - self.unpowered - self.booting.keys())
 
-    @property
-    def unread(self) -> list[int]:
-        return [dpid for dpid, s in self.switches.items() if s.connected and not s.trusted]
+    def is_dark(self, dpid: int) -> bool:
+        """Whether the power hook has taken a router away, so that its absence is expected."""
+        return dpid in self.unpowered or dpid in self.booting
+
+    def refresh(self, now: float) -> None:
+        """Work out `trouble`."""
+        down = self.wiring.links - self.live - self.resting - self.waking.keys()
+        held = {k: time for k, time in self._down_at.items() if now < time + HOLD_S}
+        self._down_at = held | dict.fromkeys(down & self._ever_live, now)
+        self._now = now
+        lost = self.switches.keys() - self.trusted - (self.unread - self._muted)
+        self.trouble = Trouble(
+            frozenset(
+                (down | self._down_at.keys() | self.miswired) - self.resting - self.waking.keys()
+            ),
+            frozenset(self.wiring.name(dpid) for dpid in lost if not self.is_dark(dpid)),
+        )
+
+    def set_connected(self, dpid: int, connected: bool) -> None:
+        switch = self.switches[dpid]
+        switch.connected, switch.is_new = connected, True
+        for marked in (self.trusted, self.unread, self._muted):
+            marked.discard(dpid)
+        self.doubt([dpid])
+        self._update(self.wiring.links_at[dpid])
 
     def doubt(self, dpids: Iterable[int]) -> None:
         for dpid in dpids:
-            self.switches[dpid].trusted = False
+            self.trusted.discard(dpid)
+            if self.switches[dpid].connected:
+                self.unread.add(dpid)
+
+    def mute(self, dpid: int) -> None:
+        """A switch that does not answer is out of reach until it has been read again."""
+        self.doubt([dpid])
+        self._muted.add(dpid)
+        self.refresh(self._now)
 
     def see_ports(self, dpid: int, ports: dict[int, Port | None]) -> None:
         switch = self.switches[dpid]
         switch.ports = {n: port for n, port in (switch.ports | ports).items() if port is not None}
+        self._update(self.wiring.links_at[dpid])
+
+    def _update(self, links: Iterable[str]) -> None:
+        """What a switch last said counts only if the other end's switch is gone too."""
+        for link in links:
+            ends = self.wiring.link_ends(link)
+            heard = [end for end in ends if not self.switches[end[0]].is_new] or ends
+            if all((port := self.port(*end)) and port.live for end in heard):
+                self.live.add(link)
+                self._ever_live.add(link)
+            else:
+                self.live.discard(link)
 
     def adopt(self, dpid: int, reply: Reply) -> None:
-        """Take a switch's tables as they are. Ports found down at first sight count as asleep."""
+        """Take a switch's tables as they are. Ports that it comes with disabled are asleep."""
         switch = self.switches[dpid]
-        switch.rules, switch.groups, switch.trusted = reply.rules, reply.groups, True
-        if not switch.ever_read:
-            for number, port in switch.ports.items():
-                if port.disabled and (arc := self.wiring.arc_at.get((dpid, number))) is not None:
-                    self.resting.add(self.wiring.network.links[arc // 2].id)
-        switch.ever_read = True
+        switch.rules, switch.groups = reply.rules, reply.groups
+        if switch.is_new:
+            disabled = self.disabled_at(dpid, self.wiring.links_at[dpid])
+            self.resting |= disabled.keys() - self.waking.keys()
+        switch.is_new = False
+        self.trusted.add(dpid)
+        self.unread.discard(dpid)
+        self._muted.discard(dpid)
+        self._update(self.wiring.links_at[dpid])
+        self.refresh(self._now)
 
     def record(self, orders: Orders) -> None:
         """Note commands that the switches have confirmed."""
@@ -77,46 +167,36 @@ class Fabric:
                     case SetRule(match, action):
                         switch.rules[match] = action
                     case DeleteRule(match):
-                        del switch.rules[match]
-                    case AddGroup(group, buckets):
-                        switch.groups[group] = buckets
-                    case DeleteGroup(group):
-                        del switch.groups[group]
+                        switch.rules.pop(match, None)
+                    case AddGroup(number, group):
+                        switch.groups[number] = group
+                    case DeleteGroup(number):
+                        switch.groups.pop(number, None)
 
     def port(self, dpid: int, number: int) -> Port | None:
         return self.switches[dpid].ports.get(number)
 
-    def is_live(self, link_id: str) -> bool:
-        ports = (self.port(*end) for end in self.wiring.link_ends(link_id))
-        return all(port and port.live for port in ports)
+    def disabled_at(self, dpid: int, links: Iterable[str]) -> dict[str, int]:
+        """Those of these links that have a disabled port on this switch, with its number."""
+        numbers = self.wiring.links_at[dpid]
+        ports = ((link, self.port(dpid, numbers[link])) for link in links if link in numbers)
+        return {link: numbers[link] for link, port in ports if port and port.disabled}
 
-    def can_wake(self, link_id: str) -> bool:
-        """Whether the link has a disabled port on a switch that is within reach."""
-        ends = (end for end in self.wiring.link_ends(link_id) if self.switches[end[0]].connected)
-        return any((port := self.port(*end)) and port.disabled for end in ends)
-
-    def link_state(self, link_id: str) -> State:
-        if self.is_live(link_id):
-            return "on"
-        if link_id in self.waking:
-            return "waking"
-        return "asleep" if link_id in self.resting else "failed"
-
-    def link_states(self) -> dict[str, State]:
-        return {link.id: self.link_state(link.id) for link in self.wiring.network.links}
-
-    def node_states(self, links: dict[str, State]) -> dict[str, State]:
+    def states(self) -> tuple[dict[str, State], dict[str, State]]:
+        """Of the routers, and of the links."""
         network = self.wiring.network
-        asleep = network.idle_nodes(k for k, state in links.items() if state == "asleep")
-        not_yet = network.idle_nodes(
-            k for k, state in links.items() if state in ("asleep", "waking")
+        asleep = self.resting - self.live
+        links: dict[str, State] = dict.fromkeys(network.link_index, "on")
+        nodes: dict[str, State] = dict.fromkeys(network.node_index, "on")
+        links.update((link, "asleep") for link in asleep)
+        links.update((link, "waking") for link in self.waking)
+        links.update((link, "failed") for link in self.trouble.links)
+        unused = asleep | self.trouble.links
+        nodes.update((node, "waking") for node in network.idle_nodes(unused | self.waking.keys()))
+        # A router whose every link has failed is not asleep: nothing has put it to sleep.
+        awake = network.idle_nodes(self.trouble.links) - network.idle_nodes(())
+        nodes.update(
+            (node, "on" if node in awake else "asleep") for node in network.idle_nodes(unused)
         )
-        states: dict[str, State] = {}
-        for node, switch in zip(network.nodes, self.switches.values(), strict=True):
-            if not switch.connected:
-                states[node.id] = "failed"
-            elif node.id in not_yet:
-                states[node.id] = "asleep" if node.id in asleep else "waking"
-            else:
-                states[node.id] = "on"
-        return states
+        nodes.update((node, "failed") for node in self.trouble.nodes)
+        return nodes, links

@@ -1,10 +1,12 @@
 """The one module that imports the OpenFlow framework: os-ken, the continuation of Ryu."""
 
+import logging
 import os
 import socket
+import ssl
+import struct
 import warnings
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 os.environ.setdefault("OSKEN_HUB_TYPE", "eventlet")  # The hub is chosen at import.
 with warnings.catch_warnings():
@@ -15,11 +17,13 @@ with warnings.catch_warnings():
     from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
     from os_ken.controller.ofp_handler import OFPHandler
     from os_ken.lib import hub
-    from os_ken.ofproto import ofproto_v1_3, ofproto_v1_3_parser
+    from os_ken.ofproto import ofproto_protocol, ofproto_v1_3, ofproto_v1_3_parser
 
 __all__ = [
+    "COOKIE",
     "DEAD_DISPATCHER",
     "MAIN_DISPATCHER",
+    "PROTOCOL",
     "App",
     "EventBase",
     "hub",
@@ -33,11 +37,45 @@ __all__ = [
 App = OSKenApp
 ofp = ofproto_v1_3
 parser = ofproto_v1_3_parser
+PROTOCOL = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
+COOKIE = 0x677265656E697370  # "greenisp". Rules with any other cookie are left alone.
 
 _ECHO_INTERVAL_S, _ECHOES_MISSED = 5.0, 5
+_HANDSHAKE_S = 10.0
+_FLOW_STATS = struct.Struct("!H2xII12xQ8xQ")
 
 
-def launch(app_class: type, listener: socket.socket, **arguments: Any) -> Any:
+class OwnFlowStats(NamedTuple):
+    """The framework takes 30 times as long to read a flow's statistics, and polls have 70,000."""
+
+    length: int
+    rule: bytes
+    age_s: float
+    octets: int
+
+    @classmethod
+    def parser(cls, data: bytes, at: int) -> Any:
+        length, seconds, nanoseconds, cookie, octets = _FLOW_STATS.unpack_from(data, at)
+        if cookie != COOKIE or length < _FLOW_STATS.size:
+            return parser.OFPFlowStats.parser(data, at)
+        rule = b"".join(
+            (
+                data[at : at + 4],
+                bytes(8),
+                data[at + 12 : at + 32],
+                bytes(16),
+                data[at + 48 : at + length],
+            )
+        )
+        return cls(length, rule, seconds + nanoseconds / 1e9, octets)
+
+
+parser.OFPFlowStatsReply.cls_stats_body_cls = OwnFlowStats
+
+
+def launch(
+    app_class: type, listener: socket.socket, tls: ssl.SSLContext | None, **arguments: Any
+) -> Any:
     """Start an app that serves the switches that connect to a listening socket.
 
     The framework's own listener binds every interface, and shares its port with any other
@@ -50,7 +88,7 @@ def launch(app_class: type, listener: socket.socket, **arguments: Any) -> Any:
     app = manager.instantiate(app_class, **arguments)
     App.start(handshake)
     app.start()
-    hub.spawn(_accept, _cooperative(listener), controller.datapath_connection_factory)
+    hub.spawn(_accept, _cooperative(listener), tls)
     return app
 
 
@@ -62,25 +100,62 @@ def _cooperative(listener: socket.socket) -> Any:
     return GreenSocket(listener)
 
 
-def _accept(listener: Any, serve: Callable[[Any, Any], None]) -> None:
+def server_context() -> ssl.SSLContext:
+    """A TLS context whose sockets suit the hub."""
+    if hub.HUB_TYPE != "eventlet":
+        return ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    from eventlet.green.ssl import SSLContext
+
+    return cast(ssl.SSLContext, SSLContext(ssl.PROTOCOL_TLS_SERVER))
+
+
+def _accept(listener: Any, tls: ssl.SSLContext | None) -> None:
     while True:
         try:
             connection, address = listener.accept()
         except OSError:  # Out of descriptors, or the peer gave up: neither lasts.
             hub.sleep(1)
         else:
-            is_tcp = connection.family != socket.AF_UNIX
-            hub.spawn(serve, connection if is_tcp else _WithoutTcpOptions(connection), address)
+            hub.spawn(_serve, connection, address, tls)
 
 
-class _WithoutTcpOptions:
-    """The framework sets TCP_NODELAY on each connection, which a Unix socket refuses."""
+def _serve(connection: Any, address: Any, tls: ssl.SSLContext | None) -> None:
+    if tls:
+        try:
+            connection.settimeout(_HANDSHAKE_S)
+            connection = tls.wrap_socket(
+                connection, server_side=True, do_handshake_on_connect=False
+            )
+            connection.do_handshake()
+        except OSError as error:
+            logging.getLogger("greenisp").warning(
+                "refused %s, which failed TLS: %s", address, error
+            )
+            connection.close()
+            return
+    controller.datapath_connection_factory(_Connection(connection), address)
+
+
+class _Connection:
+    """A socket that bears with the framework's habits."""
 
     def __init__(self, connection: Any) -> None:
         self._connection = connection
 
-    def setsockopt(self, *_: object) -> None:
-        pass
+    def setsockopt(self, *arguments: int) -> None:
+        """It sets TCP_NODELAY on each connection, which a Unix socket refuses."""
+        if self._connection.family != socket.AF_UNIX:
+            self._connection.setsockopt(*arguments)
+
+    def recv(self, size: int) -> bytes:
+        """It takes every TLS error for a timeout, and would try a broken connection forever."""
+        try:
+            data: bytes = self._connection.recv(size)
+        except ssl.SSLError as error:
+            if "timed out" in str(error):
+                raise
+            return b""
+        return data
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._connection, name)

@@ -1,8 +1,11 @@
 """Opening the controller's listening sockets."""
 
+import os
 import socket
+import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from netmodel.errors import InputError
@@ -41,6 +44,35 @@ def _unix(path: Path) -> socket.socket:
             except ConnectionRefusedError:  # Its controller was killed.
                 path.unlink()
     return socket.create_server(str(path), family=socket.AF_UNIX, backlog=1024)
+
+
+@dataclass(frozen=True)
+class Tls:
+    """The controller's certificate and key, and the authority that signs the switches'."""
+
+    certificate: Path
+    key: Path
+    authority: Path
+
+    def secure(self, context: ssl.SSLContext) -> ssl.SSLContext:
+        def no_password() -> bytes:
+            raise InputError(f"the key {self.key} is encrypted; give one with no passphrase")
+
+        for path in astuple(self):
+            if not os.access(path, os.R_OK) or path.is_dir():
+                raise InputError(f"cannot read {path}")
+        context.verify_mode = ssl.CERT_REQUIRED
+        try:
+            context.load_cert_chain(self.certificate, self.key, no_password)
+        except ssl.SSLError:
+            raise InputError(
+                f"{self.certificate} and {self.key} are not a PEM certificate and its key"
+            ) from None
+        try:
+            context.load_verify_locations(self.authority)
+        except ssl.SSLError:
+            raise InputError(f"{self.authority} holds no PEM certificate") from None
+        return context
 
 
 def address_of(listener: socket.socket) -> str:

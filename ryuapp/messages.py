@@ -1,10 +1,16 @@
 """What the controller says to switches and hears from them, free of any OpenFlow library."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
-Buckets: TypeAlias = tuple[tuple[int, int], ...]
-"""Ports and their weights, sorted by port."""
+
+class Group(NamedTuple):
+    """The links that a switch sends over, toward some target."""
+
+    buckets: tuple[tuple[int, int], ...]
+    """Ports and their weights: sorted by port, or for failover in order of preference."""
+    kind: Literal["select", "watched", "failover"] = "select"
+    """`watched` is a select group that skips ports that are down."""
 
 
 class Match(NamedTuple):
@@ -41,7 +47,7 @@ class Forward:
 
 @dataclass(frozen=True, slots=True)
 class Spread:
-    """Over the links of a select group, with one less TTL."""
+    """Over the links of a group, with one less TTL."""
 
     group: int
 
@@ -70,13 +76,13 @@ class DeleteRule:
 
 @dataclass(frozen=True, slots=True)
 class AddGroup:
-    group: int
-    buckets: Buckets
+    number: int
+    group: Group
 
 
 @dataclass(frozen=True, slots=True)
 class DeleteGroup:
-    group: int
+    number: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,8 +118,15 @@ class ReadCounters:
     table: int
 
 
+@dataclass(frozen=True, slots=True)
+class Barrier:
+    pass
+
+
 Change: TypeAlias = SetRule | DeleteRule | AddGroup | DeleteGroup | SetPort
-Command: TypeAlias = Change | SendFrame | ReadPorts | ReadRules | ReadGroups | ReadCounters
+Command: TypeAlias = (
+    Change | SendFrame | ReadPorts | ReadRules | ReadGroups | ReadCounters | Barrier
+)
 Orders: TypeAlias = dict[int, list[Command]]
 """Commands by dpid, which the switches may apply in any order."""
 
@@ -138,7 +151,7 @@ class Reply:
     token: int
     errors: list[str] = field(default_factory=list)
     rules: dict[Match, Action] = field(default_factory=dict)
-    groups: dict[int, Buckets] = field(default_factory=dict)
+    groups: dict[int, Group] = field(default_factory=dict)
     counters: dict[str, Counter] = field(default_factory=dict)
 
 

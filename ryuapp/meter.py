@@ -24,29 +24,30 @@ class Meter:
         self.dpids = [wiring.dpids[node] for node in wiring.ingress]
         self._names = tuple(wiring.network.nodes[node].id for node in wiring.ingress)
         self._columns = np.searchsorted(wiring.ingress, list(wiring.owners.values()))
-        self._last: tuple[Floats, float] | None = None
+        self._last: dict[int, Floats] = {}
+        self._last_at = 0.0
 
-    def forget(self) -> None:
-        self._last = None
+    def forget(self, dpid: int) -> None:
+        self._last.pop(dpid, None)
 
     def read(self, counters: Mapping[int, Mapping[str, Counter]], now: float) -> Measurement | None:
-        """Take one poll, by dpid and prefix. A matrix needs two whole polls and no reset."""
-        last, self._last = self._last, None
-        try:
-            sample = np.array([[counters[d][p] for p in self._prefixes] for d in self.dpids], float)
-        except KeyError:
+        """Take one poll, by dpid and prefix. Each switch needs two whole polls and no reset."""
+        last, began = self._last, self._last_at
+        self._last_at = now
+        self._last = {
+            dpid: np.array([table[prefix] for prefix in self._prefixes], dtype=float)
+            for dpid, table in counters.items()
+            if table.keys() >= set(self._prefixes)
+        }
+        if not counters or not last.keys() & self._last.keys() >= counters.keys():
             return None
-        self._last = sample, now
-        if last is None:
-            return None
-        octets, seconds = np.moveaxis(sample - last[0], 2, 0)
-        if (
-            (octets < 0).any()
-            or (seconds < 0).any()
-            or (sample[..., 1] < (now - last[1]) / 2).any()
-        ):
-            return None  # A rule was made anew, and began to count from zero.
-        seconds[seconds == 0] = now - last[1]  # Some switches count whole seconds only.
         mbps = np.zeros((len(self._names),) * 2)
-        np.add.at(mbps.T, self._columns, (octets * 8 / seconds / 1e6).T)
-        return Measurement(Traffic(self._names, mbps), last[1], now)
+        for row, dpid in enumerate(self.dpids):
+            if dpid in counters:
+                octets, seconds = (self._last[dpid] - last[dpid]).T
+                is_young = self._last[dpid][:, 1] < (now - began) / 2
+                if ((octets < 0) | (seconds < 0) | is_young).any():
+                    return None  # A rule was made anew, and began to count from zero.
+                seconds[seconds == 0] = now - began  # Some switches count whole seconds only.
+                mbps[row] = np.bincount(self._columns, octets * 8 / seconds / 1e6, len(mbps))
+        return Measurement(Traffic(self._names, mbps), began, now)

@@ -24,8 +24,10 @@ class Turn(NamedTuple):
 def turns(old: Hops, new: Hops, changing: Iterable[int], target: int) -> Iterator[tuple[int, Turn]]:
     """Give each changing switch its turn. `new` must be loop-free and lead to the target."""
     current = dict(old)
-    in_use = dict(old)
     pending = list(changing)
+    # What a switch sends down a broken path is lost anyway, so no one waits for it to drain.
+    broken = set(pending) - _delivering(old, target) if pending else set()
+    in_use = {node: hops for node, hops in old.items() if node not in broken}
     turn = Turn(0, 0)
     while pending:
         delivering = _delivering(current, target)
@@ -39,7 +41,7 @@ def turns(old: Hops, new: Hops, changing: Iterable[int], target: int) -> Iterato
                 waiting.append(node)
         if len(waiting) < len(pending):
             turn = Turn(turn.phase, turn.round + 1)
-        elif in_use != current:
+        elif any(hops != current[node] for node, hops in in_use.items()):
             in_use, turn = dict(current), Turn(turn.phase + 1, 0)
         else:
             raise ValueError("the new routes do not lead to their target")

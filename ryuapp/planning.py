@@ -9,7 +9,6 @@ from netmodel.errors import NoPlanError
 from optimizer.options import Options
 from optimizer.policy import Decision, Request, decide
 from optimizer.worker import Worker
-from ryuapp.rules import as_installed
 
 _NICENESS = 10
 
@@ -49,7 +48,7 @@ class ProcessPlanner:
 
     def cancel(self) -> None:
         self._worker.close()
-        self._worker = Worker[Decision]().start(_warm_up)
+        self._worker, self._queued = Worker[Decision]().start(_warm_up), None
 
     def close(self) -> None:
         self._worker.close()
@@ -62,4 +61,4 @@ def _warm_up() -> Iterator[Decision]:
 
 
 def _decide(request: Request, options: Options) -> Iterator[Decision]:
-    yield decide(request, options, as_installed)
+    yield decide(request, options)

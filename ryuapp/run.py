@@ -4,15 +4,19 @@ import logging
 import signal
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 from netmodel.errors import GreenispError
 from netmodel.network import Network
 from ryuapp import framework
 from ryuapp.app import GreenIsp
-from ryuapp.engine import TICK_S, Engine, Settings
-from ryuapp.listeners import address_of, listening
+from ryuapp.engine import Engine
+from ryuapp.fabric import listed
+from ryuapp.hook import program_hook
+from ryuapp.listeners import Tls, address_of, listening
 from ryuapp.planning import ProcessPlanner
+from ryuapp.settings import Settings
+from ryuapp.tasks import TICK_S
 from ryuapp.web import serving
 from ryuapp.wiring import Wiring
 
@@ -25,43 +29,46 @@ def run(
     network: Network,
     settings: Settings,
     listen: str,
-    http: str,
-    announce: Callable[[str, str], None],
+    http: str | None,
+    announce: Callable[[str, str | None], None],
+    tls: Tls | None = None,
+    power_hook: str | None = None,
 ) -> None:
     """Serve until SIGTERM or Ctrl-C, then wake everything. A second signal ends it at once.
 
-    `announce` is told the OpenFlow and HTTP addresses once both are open.
+    `announce` is told the OpenFlow and HTTP addresses once they are open.
     """
     wiring = Wiring(network)
+    context = tls.secure(framework.server_context()) if tls else None
+    hook = program_hook(power_hook) if power_hook else None
     for warning in wiring.warnings():
         log.warning("%s", warning)
-    with (
-        listening(listen, "--listen") as openflow,
-        listening(http, "--http") as web,
-        closing(ProcessPlanner(settings.planning)) as planner,
-    ):
-        engine = Engine(wiring, settings, planner)
+    with ExitStack() as stack:
+        openflow = stack.enter_context(listening(listen, "--listen"))
+        web = stack.enter_context(listening(http, "--http")) if http else None
+        planner = stack.enter_context(closing(ProcessPlanner(settings.planning)))
+        engine = Engine(wiring, settings, planner, hook)
         signals: list[int] = []
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda number, _: signals.append(number))
-        with serving(web, lambda: engine.status):
-            app = framework.launch(GreenIsp, openflow, engine=engine, wiring=wiring)
-            announce(address_of(openflow), address_of(web))
-            remind_at = time.monotonic() + _REMINDER_S
-            while not (engine.finished or app.crash or len(signals) > 1):
-                if signals:
-                    engine.stop()
-                if time.monotonic() > remind_at:
-                    remind_at += 4 * _REMINDER_S
-                    _name_missing(engine)
-                framework.hub.sleep(TICK_S)
+        if web:
+            stack.enter_context(serving(web, lambda: engine.status))
+        app = framework.launch(GreenIsp, openflow, context, engine=engine)
+        announce(address_of(openflow), address_of(web) if web else None)
+        remind_at = time.monotonic() + _REMINDER_S
+        while not (engine.finished or app.crash or len(signals) > 1):
+            if signals:
+                engine.stop()
+            if time.monotonic() > remind_at:
+                remind_at += 4 * _REMINDER_S
+                _name_missing(engine)
+            framework.hub.sleep(TICK_S)
     if app.crash:
         raise app.crash
-    if asleep := engine.left_asleep:
-        raise GreenispError(f"these links could not be woken: {', '.join(asleep)}")
+    if shortfall := engine.shortfall:
+        raise GreenispError(shortfall)
 
 
 def _name_missing(engine: Engine) -> None:
     if missing := [name for name, state in engine.status.nodes.items() if state == "failed"]:
-        more = f" and {len(missing) - 10} more" if missing[10:] else ""
-        log.warning("waiting for the switches %s%s", ", ".join(missing[:10]), more)
+        log.warning("waiting for the switches %s", listed(missing, 10))

@@ -5,6 +5,7 @@ from typing import Any
 from ryuapp import codec
 from ryuapp.framework import ofp, parser
 from ryuapp.messages import (
+    Barrier,
     Batch,
     Command,
     Counter,
@@ -16,32 +17,28 @@ from ryuapp.messages import (
     Reply,
 )
 
+_FIRST_XID, _LAST_XID = 0x67000000, 0x67FFFFFF
+
 
 class Session:
     """A barrier ends each batch. Its reply does not mean success, so errors are matched by xid."""
 
     def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
+        self._xid = _LAST_XID
         self._asked: dict[int, tuple[Reply, Command]] = {}
         self._barriers: dict[int, tuple[Reply, list[int]]] = {}
 
     def send(self, batch: Batch) -> None:
-        reply = Reply(batch.token)
-        wire = bytearray()
-        xids = []
-
-        def put(message: Any) -> int:
-            xid: int = self.datapath.set_xid(message)
-            message.serialize()
-            wire.extend(message.buf)
-            xids.append(xid)
-            return xid
-
-        for command in batch.commands:
-            if isinstance(command, ReadPorts):  # A switch may reorder all that no barrier parts.
-                put(parser.OFPBarrierRequest(self.datapath))
-            self._asked[put(codec.encode(self.datapath, command))] = reply, command
-        self._barriers[put(parser.OFPBarrierRequest(self.datapath))] = reply, xids
+        reply, wire, xids = Reply(batch.token), bytearray(), []
+        for command in (*batch.commands, Barrier()):
+            # A switch may reorder all that no barrier parts.
+            for each in (Barrier(), command) if isinstance(command, ReadPorts) else (command,):
+                self._xid = xid = self._xid + 1 if self._xid < _LAST_XID else _FIRST_XID
+                wire += codec.encode(each, xid)
+                self._asked[xid] = reply, each
+                xids.append(xid)
+        self._barriers[xids[-1]] = reply, xids
         self.datapath.send(bytes(wire))
 
     def receive(self, message: Any) -> Event | None:
@@ -71,9 +68,8 @@ class Session:
                 reply.groups |= codec.decode_groups(entries)
             case parser.OFPFlowStatsReply(body=entries):
                 for entry in entries:
-                    match = codec.decode_match(entry)
+                    match, action = codec.decode_rule(entry.rule)
                     if not isinstance(command, ReadCounters):
-                        reply.rules[match] = codec.decode_action(entry)
+                        reply.rules[match] = action
                     elif match.prefix:
-                        age_s = entry.duration_sec + entry.duration_nsec / 1e9
-                        reply.counters[match.prefix] = Counter(entry.byte_count, age_s)
+                        reply.counters[match.prefix] = Counter(entry.octets, entry.age_s)

@@ -2,29 +2,35 @@
 
 The messages of a step may be applied in any order, and the transition may stop anywhere: every
 pair that could be reached before still can, and nothing loops. Only differences are sent.
+
+A *leaf* is a switch that no other sends through. If it sends everything the same way it is a
+*stub*, with one default rule in place of a rule for each prefix.
 """
 
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import count
 
-from netmodel.plan import Routes
 from ryuapp.fabric import Fabric
+from ryuapp.forwarding import Forwarding
 from ryuapp.messages import (
     Action,
     AddGroup,
-    Buckets,
     DeleteGroup,
     DeleteRule,
     Drop,
     Forward,
+    Group,
     Match,
     Orders,
     SetRule,
     Spread,
 )
 from ryuapp.ordering import NOWHERE, Turn, turns
-from ryuapp.rules import ROUTE, SLOTS, fixed_rules, nested_matches, next_hops, prefix_match
+from ryuapp.rules import DEFAULT, Layout, group_of
+
+_LEAVES = Turn(0, 2**31)
+"""After the first phase, every switch on the new routes delivers."""
 
 
 @dataclass(frozen=True)
@@ -36,98 +42,179 @@ class Step:
     moves_traffic: bool = False
 
 
-def steps(fabric: Fabric, routes: Routes) -> list[Step]:
-    """The links that the routes use must be up already."""
-    return [step for step in _Transition(fabric, routes).steps() if step.orders]
+class Transition:
+    """The links that the new routes use must be up already.
 
+    Unless `tidy`, old rules stay: a switch that is out of reach may still rely on them.
+    """
 
-class _Transition:
-    def __init__(self, fabric: Fabric, routes: Routes) -> None:
-        self._switches, self._wiring = fabric.switches, fabric.wiring
-        wiring = fabric.wiring
-        self._beyond = {
-            end: wiring.ends[arc ^ 1][0]
-            for arc, end in enumerate(wiring.ends)
-            if fabric.is_live(wiring.network.links[arc // 2].id)
+    def __init__(self, fabric: Fabric, layout: Layout, new: Forwarding, *, tidy: bool) -> None:
+        self._wiring, self._layout, self._new, self._tidy = fabric.wiring, layout, new, tidy
+        self._all = fabric.switches
+        self._switches = {
+            d: s for d, s in self._all.items() if d in fabric.trusted - fabric.unpowered
         }
-        self._wanted = fixed_rules(wiring)
-        self._group_of = {
-            dpid: {buckets: group for group, buckets in switch.groups.items()}
-            for dpid, switch in self._switches.items()
-        }
+        self._far = {end: self._wiring.ends[arc ^ 1][0] for end, arc in self._wiring.arc_at.items()}
+        self._live = {end for link in fabric.live for end in self._wiring.link_ends(link)}
+        self.is_broken = False
+        """Whether packets are being dropped, so that haste matters more than order."""
+        self._old_hops: dict[tuple[int, Action], frozenset[int]] = {}
+        self._actions: dict[tuple[int, Group], tuple[Action, frozenset[int]]] = {}
+        self._numbers = {d: {g: n for n, g in s.groups.items()} for d, s in self._switches.items()}
+        self._wanted: dict[int, dict[Match, Action]] = {dpid: {} for dpid in self._switches}
+        self._groups: Orders = defaultdict(list)
         self._groundwork: Orders = defaultdict(list)
         self._moves: dict[Turn, Orders] = defaultdict(lambda: defaultdict(list))
-        nested = nested_matches(wiring)
-        for dpid, rules in self._wanted.items():
-            held = self._switches[dpid].rules
-            for match, action in rules.items():
-                if held.get(match) != action:
-                    self._groundwork[dpid].append(SetRule(match, action))
-            for match in nested:
-                if match not in rules:
-                    rules[match] = Drop()
-                    if match not in held:
-                        self._groundwork[dpid].append(SetRule(match, Drop()))
-        for prefix, target in wiring.owners.items():
-            hops = next_hops(wiring, routes, target)
-            self._reroute(prefix_match(ROUTE, prefix), wiring.dpids[target], hops)
+        self._defaults: Orders = defaultdict(list)
+        self._plan()
+
+    def _plan(self) -> None:
+        old = {match: self._old(match, owner) for match, owner in self._layout.routed.items()}
+        carriers: set[int] = set()
+        carried: set[int] = set()
+        for match, owner in self._layout.routed.items():
+            groups = self._new.get(owner, {})
+            for dpid in groups.keys() & self._switches.keys():
+                self._wanted[dpid][match] = self._action(dpid, groups[dpid])[0]
+            hops = {self._action(d, g)[1] for d, g in groups.items() if d in self._switches}
+            carriers |= set().union(*hops) - {owner}
+            carried |= set().union(*old[match].values()) - {owner}
+        leaves = self._switches.keys() - carriers - carried
+        stubs = self._stubs(carriers) if self._tidy else {}
+        for dpid in self._switches:
+            self._lay_ground(dpid, is_simple=dpid in stubs and dpid in leaves)
+        for match, owner in self._layout.routed.items():
+            self._reroute(match, owner, old[match], leaves, stubs)
+        for dpid, action in stubs.items():
+            self._wanted[dpid] = {DEFAULT: action}
+            if self._all[dpid].rules.get(DEFAULT) != action:
+                step = self._moves[_LEAVES] if dpid in leaves else self._defaults
+                step[dpid].append(SetRule(DEFAULT, action))
+
+    def _stubs(self, carriers: set[int]) -> dict[int, Action]:
+        """Two stubs never face each other, or what has no route would bounce between them."""
+        ingress = self._switches.keys() & self._layout.routed.values()
+        alike = {
+            dpid: next(iter(actions))
+            for dpid in ingress - carriers - self._layout.wide_owners
+            if len(actions := set(self._wanted[dpid].values())) == 1
+        }
+        return {
+            dpid: action
+            for dpid, action in alike.items()
+            if not any(self._far[dpid, port] in alike for port, _ in self._buckets(dpid, action))
+        }
+
+    def _buckets(self, dpid: int, action: Action) -> tuple[tuple[int, int], ...]:
+        if isinstance(action, Forward):
+            return ((action.port, 0),)
+        return next(g for g, n in self._numbers[dpid].items() if Spread(n) == action).buckets
+
+    def _lay_ground(self, dpid: int, *, is_simple: bool) -> None:
+        held = self._all[dpid].rules
+        for match, action in self._layout.fixed[dpid].items():
+            if held.get(match) != action:
+                self.is_broken = True
+                self._groundwork[dpid].append(SetRule(match, action))
+        if is_simple:
+            return
+        # A rule for a wide prefix must not catch a nested one that has no rule yet.
+        for match in self._layout.nested - self._layout.fixed[dpid].keys():
+            self._wanted[dpid].setdefault(match, Drop())
+            if match not in held:
+                self._groundwork[dpid].append(SetRule(match, held.get(DEFAULT, Drop())))
+
+    def _old(self, match: Match, owner: int) -> dict[int, frozenset[int]]:
+        hops = {}
+        for dpid, switch in self._all.items():
+            action = switch.rules.get(match) or switch.rules.get(DEFAULT)
+            if dpid != owner and isinstance(action, Forward | Spread):
+                if (dpid, action) not in self._old_hops:
+                    self._old_hops[dpid, action] = self._in_use(
+                        dpid, group_of(action, switch.groups)
+                    )
+                hops[dpid] = self._old_hops[dpid, action]
+        return hops
+
+    def _in_use(self, dpid: int, group: Group) -> frozenset[int]:
+        """The neighbors that a group sends to, as the links are now."""
+        ends = [(dpid, port) for port, _ in group.buckets]
+        if group.kind != "select":
+            ends = [end for end in ends if end in self._live] or ends
+        found = frozenset(
+            self._far[end] if end in self._live else NOWHERE
+            for end in (ends[:1] if group.kind == "failover" else ends)
+        )
+        self.is_broken |= NOWHERE in found
+        return found
+
+    def _action(self, dpid: int, group: Group) -> tuple[Action, frozenset[int]]:
+        """A group is never modified: a new one is added, which targets can share."""
+        if (dpid, group) not in self._actions:
+            known = self._numbers[dpid]
+            if len(group.buckets) > 1 and group not in known:
+                taken = {*known.values(), *self._all[dpid].groups}
+                known[group] = next(number for number in count(1) if number not in taken)
+                self._groups[dpid].append(AddGroup(known[group], group))
+            action = Spread(known[group]) if group.buckets[1:] else Forward(group.buckets[0][0])
+            self._actions[dpid, group] = action, self._in_use(dpid, group)
+        return self._actions[dpid, group]
+
+    def _reroute(
+        self,
+        match: Match,
+        owner: int,
+        old: dict[int, frozenset[int]],
+        leaves: set[int],
+        stubs: dict[int, Action],
+    ) -> None:
+        groups, new = self._new.get(owner, {}), {}
+        for dpid in groups.keys() & self._switches.keys():
+            action, hops = self._action(dpid, groups[dpid])
+            held = self._all[dpid].rules
+            if held.get(match) == action or (
+                dpid in stubs and dpid in leaves and match not in held
+            ):
+                continue
+            if dpid in leaves:
+                self._moves[_LEAVES][dpid].append(SetRule(match, action))
+            else:
+                new[dpid] = hops
+        inner = {dpid: hops for dpid, hops in old.items() if dpid not in leaves}
+        for dpid, turn in turns(inner, new, sorted(new), owner):
+            self._moves[turn][dpid].append(SetRule(match, self._action(dpid, groups[dpid])[0]))
 
     def steps(self) -> list[Step]:
-        stale_rules: Orders = defaultdict(list)
-        stale_groups: Orders = defaultdict(list)
-        for dpid, switch in self._switches.items():
-            wanted = self._wanted[dpid]
-            used = {action.group for action in wanted.values() if isinstance(action, Spread)}
-            for match, action in switch.rules.items():
-                if match not in wanted:
-                    stale_rules[dpid].append(DeleteRule(match))
-                elif isinstance(wanted[match], Drop) and action != wanted[match]:
-                    stale_rules[dpid].append(SetRule(match, Drop()))
-            for group in switch.groups.keys() - used:
-                stale_groups[dpid].append(DeleteGroup(group))
-        return [
+        for dpid, commands in self._groups.items():
+            self._groundwork[dpid] += commands
+        steps = [
             Step("add groups and fixed rules", self._groundwork),
             *(
                 Step("move traffic", orders, turn.phase > 0 and turn.round == 0, moves_traffic=True)
                 for turn, orders in sorted(self._moves.items())
             ),
-            Step("remove old rules", stale_rules, drain_first=True),
-            Step("remove old groups", stale_groups, drain_first=True),
+            Step("set default routes", self._defaults),
         ]
+        return [step for step in steps if step.orders]
 
-    def _reroute(self, match: Match, owner: int, hops: dict[int, Buckets]) -> None:
-        old = {
-            dpid: self._neighbors(dpid, self._buckets(dpid, switch.rules[match]))
-            for dpid, switch in self._switches.items()
-            if dpid != owner and match in switch.rules
-        }
-        changing = []
-        for dpid, buckets in hops.items():
-            action = self._wanted[dpid][match] = self._action(dpid, buckets)
-            if self._switches[dpid].rules.get(match) != action:
-                changing.append(dpid)
-        new = {dpid: self._neighbors(dpid, hops[dpid]) for dpid in changing}
-        for dpid, turn in turns(old, new, changing, owner):
-            self._moves[turn][dpid].append(SetRule(match, self._wanted[dpid][match]))
-
-    def _neighbors(self, dpid: int, buckets: Buckets) -> frozenset[int]:
-        return frozenset(self._beyond.get((dpid, port), NOWHERE) for port, _ in buckets)
-
-    def _buckets(self, dpid: int, action: Action) -> Buckets:
-        match action:
-            case Forward(port):
-                return ((port, SLOTS),)
-            case Spread(group):
-                return self._switches[dpid].groups.get(group, ())
-        return ()
-
-    def _action(self, dpid: int, buckets: Buckets) -> Action:
-        """A group is never modified: a new split gets a new group, which targets can share."""
-        if len(buckets) == 1:
-            return Forward(buckets[0][0])
-        known = self._group_of[dpid]
-        if buckets not in known:
-            taken = {*known.values(), *self._switches[dpid].groups}
-            known[buckets] = next(group for group in count(1) if group not in taken)
-            self._groundwork[dpid].append(AddGroup(known[buckets], buckets))
-        return Spread(known[buckets])
+    def leftovers(self) -> list[Step]:
+        """What to remove, once the switches have confirmed `steps`."""
+        rules: Orders = defaultdict(list)
+        groups: Orders = defaultdict(list)
+        for dpid, switch in self._switches.items() if self._tidy else ():
+            wanted, fixed = {DEFAULT: Drop()} | self._wanted[dpid], self._layout.fixed[dpid]
+            if DEFAULT not in switch.rules:
+                rules[dpid].append(SetRule(DEFAULT, Drop()))
+            for match, action in switch.rules.items():
+                if match not in wanted and match not in fixed:
+                    rules[dpid].append(DeleteRule(match))
+                elif isinstance(wanted.get(match), Drop) and not isinstance(action, Drop):
+                    rules[dpid].append(SetRule(match, Drop()))
+            used = {action.group for action in wanted.values() if isinstance(action, Spread)}
+            for number in switch.groups.keys() - used:
+                groups[dpid].append(DeleteGroup(number))
+        steps = [
+            Step("remove old rules", rules, drain_first=True),
+            Step("remove old groups", groups, drain_first=True),
+        ]
+        return [step for step in steps if step.orders]

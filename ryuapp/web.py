@@ -76,7 +76,9 @@ def _page(status: Status, now: float) -> str:
         "Links asleep": asleep(status.links),
     }
     rows = "".join(f"<dt><b>{name}</b><dd>{escape(value)}" for name, value in facts.items())
-    decisions = "".join(f"<li>{now - t:.0f} s ago: {escape(text)}" for t, text in status.decisions)
+    decisions = "".join(
+        f"<li>{now - t:.0f} s ago: {escape(text)}" for t, text, _ in status.decisions
+    )
     return (
         '<!doctype html><html lang="en"><meta http-equiv="refresh" content="2">'
         '<link rel="icon" href="data:,"><title>greenisp</title>'

@@ -27,6 +27,11 @@ class Wiring:
         ]
         """By arc: the dpid and port that it leaves through."""
         self.arc_at = {end: arc for arc, end in enumerate(self.ends)}
+        self.links = frozenset(network.link_index)
+        self.links_at: dict[int, dict[str, int]] = {dpid: {} for dpid in self.dpids}
+        """By dpid, each of its links with the port."""
+        for arc, (dpid, port) in enumerate(self.ends):
+            self.links_at[dpid][network.links[arc // 2].id] = port
         self.owners = {
             str(edge.prefix): index
             for index, node in enumerate(network.nodes)
@@ -41,6 +46,9 @@ class Wiring:
 
     def name(self, dpid: int) -> str:
         return self.network.nodes[self.node_of[dpid]].id
+
+    def dpid_of(self, name: str) -> int:
+        return self.dpids[self.network.node_index[name]]
 
     def link_ends(self, link_id: str) -> list[tuple[int, int]]:
         index = self.network.link_index[link_id]

@@ -1,28 +1,64 @@
-"""`greenisp controller`."""
+"""`greenisp controller` and `greenisp wake`."""
 
 import json
 import logging
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from greenisp import output
 from greenisp.commands import options as o
 from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
+from netmodel.errors import InputError
 from optimizer.options import Options, PolicyOptions
+
+if TYPE_CHECKING:
+    from netmodel.network import Network
+    from ryuapp.listeners import Tls
+
+Listen = Annotated[
+    str, Option(metavar="HOST:PORT", help="Where switches connect. Also takes unix:PATH.")
+]
+Wait = Annotated[
+    float, Option(metavar="SECONDS", help="At the start, how long to wait for one more switch.")
+]
+PowerHook = Annotated[
+    str | None,
+    Option(metavar="PROGRAM", help="Run as PROGRAM sleep|wake ROUTER, to switch real power."),
+]
+TlsCert = Annotated[
+    Path | None, Option(metavar="FILE", help="The controller's certificate, for OpenFlow over TLS.")
+]
+TlsKey = Annotated[Path | None, Option(metavar="FILE", help="Its private key.")]
+TlsCa = Annotated[
+    Path | None, Option(metavar="FILE", help="The authority that signs the switches' certificates.")
+]
+
+_LISTEN, _WAIT_S = "127.0.0.1:6653", 15.0
 
 
 def controller(
     network: o.NetworkName,
-    listen: Annotated[
-        str, Option(metavar="HOST:PORT", help="Where switches connect. Also takes unix:PATH.")
-    ] = "127.0.0.1:6653",
+    listen: Listen = _LISTEN,
     http: o.Http = o.DEFAULT_HTTP,
     poll: Annotated[float, Option(metavar="SECONDS", help="Between counter readings.")] = 10.0,
     interval: o.Interval = PolicyOptions.interval_s,
     min_dwell: o.MinDwell = PolicyOptions.min_dwell_s,
     headroom: o.Headroom = PolicyOptions.headroom,
+    guard: o.Guard = None,
+    max_changes: o.MaxChanges = PolicyOptions.max_changes,
     alpha: o.Alpha = None,
+    protect: o.Protect = Options.protect,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Forward and measure, and only report what would sleep.")
+    ] = False,
+    power_hook: PowerHook = None,
+    lldp: Annotated[bool, Option(help="Check the cabling before anything sleeps.")] = True,
+    wait: Wait = _WAIT_S,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
+    tls_ca: TlsCa = None,
     method: o.Method = Options.method,
     solver: o.Solver = Options.solver,
     time_limit: o.TimeLimit = Options.time_limit_s,
@@ -32,21 +68,65 @@ def controller(
     files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
     """Control any OpenFlow 1.3 switches. Ctrl-C wakes everything and exits."""
+    from ryuapp.run import run
+    from ryuapp.settings import Settings
+
+    wired, alpha = _read(network, alpha, seed, files)
+    planning = Options(method, alpha, time_limit, gap, solver, seed, protect)
+    rules = PolicyOptions(interval, min_dwell, headroom, guard, max_changes)
+
+    def announce(openflow: str, web: str | None) -> None:
+        plain = f"Switches connect to {openflow}. The live page is at http://{web}/"
+        print(json.dumps({"openflow": openflow, "http": web}) if as_json else plain, flush=True)
+
+    settings = Settings(planning, rules, poll, dry_run, lldp, wait)
+    run(wired, settings, listen, http, announce, _tls(tls_cert, tls_key, tls_ca), power_hook)
+
+
+def wake(
+    network: o.NetworkName,
+    listen: Listen = _LISTEN,
+    power_hook: PowerHook = None,
+    wait: Wait = _WAIT_S,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
+    tls_ca: TlsCa = None,
+    seed: o.Seed = Options.seed,
+    as_json: o.Json = False,
+    files: FileOptions = NO_FILE_OPTIONS,
+) -> None:
+    """Bring every port up and restore shortest paths, in place of a controller that is gone."""
+    from ryuapp.run import run
+    from ryuapp.settings import Settings
+
+    wired, _ = _read(network, None, seed, files)
+
+    def announce(openflow: str, _: str | None) -> None:
+        logging.getLogger("greenisp").info("waiting for the switches at %s", openflow)
+
+    settings = Settings(Options(seed=seed), wait_s=wait, only_wake=True)
+    run(wired, settings, listen, None, announce, _tls(tls_cert, tls_key, tls_ca), power_hook)
+    counts = {"nodes": len(wired.nodes), "links": len(wired.links)}
+    print(json.dumps(counts) if as_json else "Nothing is asleep, and routes are shortest paths.")
+
+
+def _read(name: str, alpha: float | None, seed: int, files: FileOptions) -> tuple["Network", float]:
     from greenisp.hints import reading_with
     from greenisp.inputs import read_network
-    from ryuapp.engine import Settings
-    from ryuapp.run import run
 
     reading = reading_with(files)
-    wired, _, alpha = read_network(network, alpha, seed, reading, with_traffic=False)
-    planning = Options(method, alpha, time_limit, gap, solver, seed)
-    settings = Settings(planning, PolicyOptions(interval, min_dwell, headroom), poll)
+    network, _, alpha = read_network(name, alpha, seed, reading, with_traffic=False)
     output.tell(reading)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("greenisp").setLevel(logging.INFO)
+    return network, alpha
 
-    def announce(openflow: str, web: str) -> None:
-        plain = f"Switches connect to {openflow}. Metrics are at http://{web}/metrics"
-        print(json.dumps({"openflow": openflow, "http": web}) if as_json else plain, flush=True)
 
-    run(wired, settings, listen, http, announce)
+def _tls(certificate: Path | None, key: Path | None, authority: Path | None) -> "Tls | None":
+    from ryuapp.listeners import Tls
+
+    if certificate and key and authority:
+        return Tls(certificate, key, authority)
+    if certificate or key or authority:
+        raise InputError("TLS needs all three of --tls-cert, --tls-key and --tls-ca")
+    return None

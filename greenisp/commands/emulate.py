@@ -1,7 +1,6 @@
 """`greenisp emulate` and `greenisp demo`."""
 
 import sys
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -46,7 +45,28 @@ def emulate(
         float | None,
         Option(metavar="N", help="Packets a second at the peak. Default: found by trial."),
     ] = None,
+    scenario: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Faults to inject: cut, repair, restart, surge, kill."),
+    ] = None,
+    poll: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Between counter readings. Default: a fifth of a step."),
+    ] = None,
+    interval: Annotated[
+        float | None, Option(metavar="SECONDS", help="Between plans. Default: half a step.")
+    ] = None,
+    min_dwell: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="The least time that a woken device stays on. Default: half a step.",
+        ),
+    ] = None,
     headroom: o.Headroom = PolicyOptions.headroom,
+    guard: o.Guard = None,
+    max_changes: o.MaxChanges = PolicyOptions.max_changes,
+    protect: o.Protect = Options.protect,
     method: o.Method = Options.method,
     solver: o.Solver = Options.solver,
     time_limit: Annotated[
@@ -61,7 +81,8 @@ def emulate(
     """Replay traffic as real packets through Mininet, with the controller."""
     from emulation.day import Setup
     from emulation.day import emulate as play
-    from greenisp.emulated import EmulationProgress, print_summary
+    from emulation.scenario import load_scenario
+    from greenisp.emulated import EmulationProgress, print_summary, summary
     from greenisp.inputs import read_inputs
 
     if not 1 <= step_seconds <= 3600:
@@ -70,12 +91,22 @@ def emulate(
         raise InputError(f"--packet-rate must be from 1 to 100000, not {packet_rate}")
     inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
     matrices = inputs.day(profile).sample(steps)
+    events = (
+        load_scenario(scenario, inputs.network, steps * step_seconds, inputs.notes)
+        if scenario
+        else []
+    )
+    if (wake_s := inputs.network.wake_s(inputs.network.link_index)) > step_seconds:
+        inputs.notes.warn(f"wake times run in real seconds, and {wake_s:g} s is more than a step")
     output.tell(inputs.notes)
-    poll_s = step_seconds / _POLLS_PER_STEP
+    poll_s = step_seconds / _POLLS_PER_STEP if poll is None else poll
     flags = {
         "http": http,
-        "interval": step_seconds / 2,
-        "min-dwell": step_seconds / 2,
+        "interval": step_seconds / 2 if interval is None else interval,
+        "min-dwell": step_seconds / 2 if min_dwell is None else min_dwell,
+        "guard": guard,
+        "max-changes": max_changes,
+        "protect": protect,
         "headroom": headroom,
         "alpha": inputs.alpha,
         "method": method,
@@ -88,25 +119,14 @@ def emulate(
     def controller_command(file: Path, listen: str, may_sleep: bool) -> list[str]:
         every = flags | {"listen": listen, "poll": poll_s if may_sleep else _NEVER_S}
         program = [sys.executable, "-P", "-m", "greenisp", "controller", str(file), "--json"]
-        return program + [f"--{flag}={value}" for flag, value in every.items()]
+        return program + [f"--{flag}={value}" for flag, value in every.items() if value is not None]
 
-    setup = Setup(inputs.network, matrices, step_seconds, controller_command, packet_rate)
+    setup = Setup(inputs.network, matrices, step_seconds, controller_command, packet_rate, events)
     with EmulationProgress(setup) as progress:
         result = play(setup, progress)
     if as_json:
-        summary = {f"packets_{kind}": count for kind, count in asdict(result.packets).items()}
-        for key in (
-            "reconfigurations",
-            "saving",
-            "peak_utilization",
-            "full_power_w",
-            "peak_packets_per_s",
-        ):
-            summary[key] = getattr(result, key)
-        output.print_json(
-            summary | {"steps": [asdict(step) for step in result.steps]}, inputs.notes
-        )
+        output.print_json(summary(result), inputs.notes)
     else:
-        print_summary(result)
+        print_summary(result, protect)
     if not result.unharmed:
         raise GreenispError("packets were lost, duplicated or misdelivered")

@@ -57,12 +57,37 @@ Http = Annotated[
     str, Option("--http", metavar="HOST:PORT", help="Where to serve metrics and state.")
 ]
 Headroom = Annotated[
-    float, Option("--headroom", metavar="RATIO", help="Plan for this much more than is measured.")
+    float, Option("--headroom", metavar="RATIO", help="Plan for this much more than is expected.")
 ]
 Interval = Annotated[float, Option("--interval", metavar="SECONDS", help="Between plans.")]
 MinDwell = Annotated[
     float,
     Option("--min-dwell", metavar="SECONDS", help="The least time that a woken device stays on."),
+]
+Guard = Annotated[
+    float | None,
+    Option(
+        "--guard",
+        metavar="RATIO",
+        help="Wake everything at once when a link passes this utilization. "
+        "Default: a fifth of the way from alpha to 1.",
+    ),
+]
+MaxChanges = Annotated[
+    int,
+    Option(
+        "--max-changes",
+        metavar="N",
+        help="How often a device may sleep or wake in 48 dwells, by default a day.",
+    ),
+]
+Protect = Annotated[
+    str,
+    Option(
+        "--protect",
+        metavar="none|link|node",
+        help="The single failures that the devices left on must survive.",
+    ),
 ]
 Jobs = Annotated[int, Option("--jobs", metavar="N", min=1, help="Plans to make at once.")]
 Dask = Annotated[

@@ -17,6 +17,7 @@ def plan(
     scale: o.Scale = None,
     load: o.Load = None,
     alpha: o.Alpha = None,
+    protect: o.Protect = Options.protect,
     method: o.Method = Options.method,
     solver: o.Solver = Options.solver,
     time_limit: o.TimeLimit = Options.time_limit_s,
@@ -36,7 +37,7 @@ def plan(
     if out:
         require_writable(out)
     inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
-    options = Options(method, inputs.alpha, time_limit, gap, solver, seed)
+    options = Options(method, inputs.alpha, time_limit, gap, solver, seed, protect)
     matrix = inputs.matrix()
     output.tell(inputs.notes)
     result = methods.plan(inputs.network, matrix, options)
@@ -47,6 +48,7 @@ def plan(
             "network_load": network_load(matrix, result),
             "energy_per_bit_j": energy_per_bit_j(result.power_w, matrix.total_mbps),
             "saving_by_class": saving_by_class(result),
+            "protection_cost_w": result.protection_cost_w,
         }
         output.print_json(plan_summary(result) | measures, inputs.notes)
         return
@@ -60,6 +62,9 @@ def plan(
             f"{len(result.links_off)} of {links} links",
             "Power": f"{output.watts(result.power_w)} of {output.watts(result.full_power_w)}",
             "Saving": output.saving(saving_by_class(result)),
+            **output.protection(
+                protect, result.protection_cost_w, result.power_w, result.full_power_w
+            ),
             "Busiest link": f"{result.peak_utilization:.1%} (alpha is {result.alpha:.0%})",
             "Lower bound": "none proven"
             if bound_w is None

@@ -36,6 +36,9 @@ def simulate(
     interval: o.Interval = PolicyOptions.interval_s,
     min_dwell: o.MinDwell = PolicyOptions.min_dwell_s,
     headroom: o.Headroom = PolicyOptions.headroom,
+    guard: o.Guard = None,
+    max_changes: o.MaxChanges = PolicyOptions.max_changes,
+    protect: o.Protect = Options.protect,
     method: o.Method = Options.method,
     solver: o.Solver = Options.solver,
     time_limit: o.TimeLimit = Options.time_limit_s,
@@ -74,17 +77,17 @@ def simulate(
         require_writable(csv)
     method_named(method)
     inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
-    options = Options(method, inputs.alpha, time_limit, gap, solver, seed)
+    options = Options(method, inputs.alpha, time_limit, gap, solver, seed, protect)
     trace = inputs.day(profile)
     output.tell(inputs.notes)
     with executor_for(jobs, dask) as executor:
         if policy is PolicyName.oracle:
             intervals = simulation.oracle(inputs.network, trace, options, executor)
         else:
-            rules = PolicyOptions(interval, min_dwell, headroom)
+            rules = PolicyOptions(interval, min_dwell, headroom, guard, max_changes)
             intervals = simulation.live(inputs.network, trace, options, rules)
         done = list(tracked(intervals, "Planning", len(trace)))
-    result = simulation.Simulation(inputs.network, inputs.alpha, done)
+    result = simulation.Simulation(inputs.network, options, done)
     for warning in simulated.warnings(result):
         output.warn(inputs.notes, warning)
     if csv:

@@ -39,6 +39,7 @@ class Run:
 
 
 def standard(network: Network, traffic: Traffic, options: Options) -> Plan:
+    """The paper's baseline: everything on, and shortest paths with ties drawn from the seed."""
     problem = Problem(network, traffic, options)
     forest = all_on_forest(network, problem.terminals, options.seed)
     routes = forest_routes(network, problem.terminals, forest)

@@ -4,7 +4,7 @@ import json
 from dataclasses import MISSING, fields, replace
 from ipaddress import IPv4Network
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from msgspec import Struct
 
@@ -42,6 +42,8 @@ _PLAN_FIGURES = (
     "peak_utilization",
     "seconds",
     "timed_out",
+    "protect",
+    "unprotected_power_w",
 )
 
 
@@ -95,6 +97,8 @@ class _PlanFile(Struct):
     lower_bound_w: float | None = None
     seconds: Amount = 0.0
     timed_out: bool = False
+    protect: Literal["none", "link", "node"] = "none"
+    unprotected_power_w: Amount | None = None
 
 
 def read_plan(source: Source, network: Network) -> Plan:

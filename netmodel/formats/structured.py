@@ -88,6 +88,8 @@ def _mapping(items: list[Any]) -> dict[str, Any]:
     for key, text in entries.items():
         if isinstance(text, str) and key.endswith("_mbps"):
             entries[key] = PLAIN.rate(text, key, lambda: 1.0)
-        elif isinstance(text, str) and (key.endswith(("_w", "_s", "_km")) or key in ROUTER_W):
+        elif isinstance(text, str) and (
+            key.endswith(("_w", "_s", "_km")) or key in (*ROUTER_W, "factor")
+        ):
             entries[key] = PLAIN.amount(text, key)
     return entries | typed(texts, PLAIN, float)

@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from netmodel.arrays import Floats, Mask
+from optimizer.auto.lessons import Lessons
 from optimizer.auto.mending import Mender
 from optimizer.problem import Problem
 
@@ -19,9 +20,11 @@ _SHUNNED = 20.0
 class Annealer:
     """`best` is None until the first offer has been mended."""
 
-    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+    def __init__(
+        self, problem: Problem, rng: np.random.Generator, lessons: Lessons | None = None
+    ) -> None:
         self._problem, self._network, self._rng = problem, problem.network, rng
-        self._mender = Mender(problem, rng)
+        self._mender = Mender(problem, rng, lessons or Lessons(problem, rng))
         self._fixed_w = problem.power_w(problem.pinned_links)
         off = problem.options.links_off_now
         self.previous = (

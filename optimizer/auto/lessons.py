@@ -5,6 +5,7 @@ no more than the room on the links times the distance that they span. The prices
 does not fit give a metric in which it is more.
 """
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -25,18 +26,17 @@ ENOUGH = 1 - 1e-9
 
 
 class Lessons:
-    """`rows @ links_on >= 1` is checked in microseconds, where the LP takes milliseconds.
-
-    Lessons from hard routings are overstated, so none may serve in a proof.
-    """
+    """`links_on @ columns >= 1` is checked in microseconds, where the LP takes milliseconds."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self._problem, self._network, self._rng = problem, problem.network, rng
-        self._room_mbps = problem.options.alpha * problem.network.arc_capacity_mbps
+        self._problem, self._rng = problem, rng
+        self._teacher = Teacher(problem, rng)
         links = len(problem.network.links)
         self._store = np.zeros((links, min(3000, max(2 * _MOST_AT_ONCE, _MOST_CELLS // links))))
         self._count = 0
         self._lengths: dict[bytes, float] = {}
+        self.are_proven = True
+        """Lessons from hard or unfinished routings are overstated, and may serve in no proof."""
 
     @property
     def columns(self) -> Floats:
@@ -48,29 +48,47 @@ class Lessons:
 
         If the traffic does not fit, learn why and return None.
         """
-        key = np.packbits(links_on).tobytes()
+        key, network = np.packbits(links_on).tobytes(), self._problem.network
         if key in self._lengths:
             return self._lengths[key]
         splitter = Splitter(self._problem, links_on)
-        cuts = self._overloaded_cuts(splitter)
+        cuts = self._teacher.overloaded_cuts(splitter)
         if not cuts and splitter.fits(self._problem.options.alpha, deadline, insist=False):
-            loads_mbps = splitter.utilization * self._network.arc_capacity_mbps
-            self._lengths[key] = float(loads_mbps @ self._network.arc_weight)
+            loads_mbps = splitter.utilization * network.arc_capacity_mbps
+            self._lengths[key] = float(loads_mbps @ network.arc_weight)
             return self._lengths[key]
-        nearest = self._nearest_on(links_on)
-        place = splitter.kernel.home[nearest]
-        lessons = [
-            *self._bridges(splitter, links_on, nearest),
-            *self._metric(splitter, links_on, place),
-        ]
-        lessons += (self._cut(side[place], need_mbps) for side, need_mbps in cuts)
-        broken = [lesson for lesson in lessons if lesson @ links_on < ENOUGH]
-        for lesson in broken or [np.where(links_on, 0.0, 2.0)]:  # At the least, more must be on.
-            self._store[:, self._count % self._store.shape[1]] = lesson.clip(max=2)
-            self._count += 1
+        self.are_proven &= not splitter.is_hard and time.monotonic() < deadline
+        self.learn(self._teacher.lessons(splitter, links_on, cuts), links_on)
         return None
 
-    def _overloaded_cuts(self, splitter: Splitter) -> list[tuple[Mask, float]]:
+    def learn(self, lessons: list[Floats], links_on: Mask) -> None:
+        """Keep those lessons that tell why these links will not do."""
+        broken = {each.tobytes(): each for each in lessons if each @ links_on < ENOUGH}
+        at_the_least = np.where(links_on, 0.0, 2.0)  # More must be on.
+        for lesson in broken.values() or [at_the_least]:
+            self._store[:, self._count % self._store.shape[1]] = lesson.clip(max=2)
+            self._count += 1
+
+
+class Teacher:
+    """Draws lessons from a routing that does not fit."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self._problem, self._network, self._rng = problem, problem.network, rng
+        self._room_mbps = problem.options.alpha * problem.network.arc_capacity_mbps
+
+    def lessons(
+        self, splitter: Splitter, links_on: Mask, cuts: list[tuple[Mask, float]]
+    ) -> list[Floats]:
+        nearest = self.nearest_on(links_on)
+        place = splitter.kernel.home[nearest]
+        return [
+            *self._bridges(splitter, links_on, nearest),
+            *self._metric(splitter, links_on, place),
+            *(self._cut(side[place], need_mbps) for side, need_mbps in cuts),
+        ]
+
+    def overloaded_cuts(self, splitter: Splitter) -> list[tuple[Mask, float]]:
         """In a large kernel, a search for cuts is quicker than the LP, and teaches more at once."""
         kernel, alpha = splitter.kernel, self._problem.options.alpha
         if len(kernel.transit) < _LARGE_KERNEL or splitter.peak <= alpha:
@@ -88,7 +106,7 @@ class Lessons:
         shape = (len(network.nodes),) * 2
         return csr_array((weight, (network.tails[arcs], network.heads[arcs])), shape=shape)
 
-    def _nearest_on(self, links_on: Mask) -> Ints:
+    def nearest_on(self, links_on: Mask) -> Ints:
         """For each node, the nearest that has a link on. Its place in the metric is that one's."""
         network = self._network
         awake = np.unique(network.tails[np.repeat(links_on, 2)])

@@ -17,10 +17,10 @@ _MARGIN = 0.002
 
 
 class Mender:
-    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Problem, rng: np.random.Generator, lessons: Lessons) -> None:
         self._problem, self._network, self._rng = problem, problem.network, rng
         network = problem.network
-        self.lessons = Lessons(problem, rng)
+        self.lessons = lessons
         self._tails, self._heads = network.tails.tolist(), network.heads.tolist()
         self._transit = network.transit.tolist()
         self._out: list[list[int]] = [[] for _ in network.nodes]

@@ -21,8 +21,9 @@ def test_other_frames_are_ignored():
 
 def test_the_ledger_tells_each_fate():
     ledger = Ledger()
-    fine, doubled, strayed, _vanished, _on_its_way, early = (ledger.send(1) for _ in range(6))
+    fine, doubled, strayed, _vanished, _on_its_way, early = (ledger.send(1, t) for t in range(6))
     for host, sequence in ((1, fine), (1, doubled), (1, doubled), (2, strayed), (1, early)):
         ledger.receive(host, sequence)
-    assert ledger.tally(overdue=4) == Tally(sent=6, lost=2, duplicated=1, misdelivered=1)
-    assert ledger.tally(overdue=6).lost == 3
+    assert ledger.tally(overdue_at=3.5) == Tally(sent=6, lost=2, duplicated=1, misdelivered=1)
+    assert ledger.tally(overdue_at=6).lost == 3
+    assert ledger.lost_at().tolist() == [2, 3, 4]

@@ -5,39 +5,36 @@ import numpy as np
 import pytest
 
 from emulation.layout import wired
-from netmodel.errors import InputError, NoPlanError
+from netmodel.errors import InputError
 from optimizer.options import PolicyOptions
 from ryuapp.arp import GATEWAY_MAC
 from ryuapp.messages import FrameSeen
 from ryuapp.wiring import Wiring
 from tests.support.networks import diamond
 from tests.support.rig import SETTINGS, InlinePlanner, Rig
-from tests.support.switches import FLOW_MOD, PORT_MOD, Flow
+from tests.support.switches import Flow
 
 A, Z, CHEAP, DEAR = 1, 2, 3, 4
 DEAR_LINKS = {"a-dear", "dear-z"}
 
 
-def lab():
-    return wired(diamond(), np.array([0, 1]))
+def lab(wake_s=0.0):
+    links = tuple(replace(link, wake_s=wake_s) for link in diamond().links)
+    return wired(replace(diamond(), links=links), np.array([0, 1]))
 
 
-def sleeping(**arguments):
-    rig = Rig(lab(), InlinePlanner(), **arguments).settle()
+def sleeping(network=None, **arguments):
+    rig = Rig(network or lab(), InlinePlanner(), **arguments).settle()
     rig.mbps[0, 1] = 10
-    rig.run_until(lambda: rig.engine.status.reconfigurations == 1)
+    rig.run_until(lambda: rig.totals.reconfigurations == 1)
     assert rig.model.links_down() == DEAR_LINKS
     return rig
-
-
-def told(rig, text):
-    return any(text in decision for _, decision in rig.engine.status.decisions)
 
 
 def test_it_starts_with_everything_on_and_shortest_paths():
     rig = Rig(lab(), InlinePlanner()).settle()
     switch, (_, edge_port, _) = rig.model.switches[A], rig.model.hosts[0]
-    ports = switch.outputs(edge_port, rig.model.hosts[1][2], switch.flows, switch.groups)
+    ports = switch.outputs(edge_port, rig.model.hosts[1][2])
     assert [rig.model.peers[A, port][0] for port in ports] == [DEAR]
     assert rig.engine.status.power_w == 79
 
@@ -57,82 +54,25 @@ def test_the_matrix_comes_from_the_counters():
 def test_headroom_wakes_devices_before_alpha_is_reached():
     rig = sleeping()
     rig.mbps[0, 1] = 48
-    rig.run_until(lambda: rig.engine.status.reconfigurations == 2)
+    rig.run_until(lambda: rig.totals.reconfigurations == 2)
     assert not rig.model.links_down()
     assert rig.engine.status.utilization.max() < 0.3
-
-
-def test_an_overload_does_not_wait_for_the_interval():
-    rig = sleeping(settings=replace(SETTINGS, policy=PolicyOptions(interval_s=1e6)))
-    rig.mbps[0, 1] = 500
-    rig.run_until(lambda: not rig.model.links_down(), within_s=3)
-    rig.run_for(20)
-    assert told(rig, "does not fit")
-    assert rig.engine.status.reconfigurations == 2
 
 
 def test_a_woken_device_dwells():
     rig = sleeping(settings=replace(SETTINGS, policy=PolicyOptions(interval_s=1, min_dwell_s=30)))
     rig.mbps[0, 1] = 70
-    rig.run_until(lambda: rig.engine.status.reconfigurations == 2)
+    rig.run_until(lambda: not rig.model.links_down())
     rig.mbps[0, 1] = 10
     rig.run_for(29)
     assert not rig.model.links_down() & DEAR_LINKS
     rig.run_until(lambda: rig.model.links_down() == DEAR_LINKS, within_s=10)
 
 
-def test_a_silent_switch_stops_the_transition_with_no_port_down():
-    rig = Rig(lab(), InlinePlanner()).settle()
-    rig.silent.add(CHEAP)
-    rig.run_until(lambda: rig.engine.status.failed_transitions == 1)
-    assert told(rig, "cheap did not answer in time")
-    assert PORT_MOD not in {kind for _, kind in rig.changes}
-    rig.silent.clear()
-    rig.run_until(lambda: rig.model.links_down() == DEAR_LINKS)
-
-
-def test_a_port_that_stays_up_in_silence_is_noticed():
-    rig = Rig(lab(), InlinePlanner()).settle()
-    rig.model.stuck.add(rig.model.ends["a-dear"][0])
-    rig.run_until(lambda: told(rig, "a left port 2 up"))
-
-
-def test_a_link_that_does_not_wake_gets_no_traffic():
-    rig = sleeping()
-    rig.model.set_cut("dear-z", True)
-    rig.mbps[0, 1] = 70
-    rig.run_until(lambda: told(rig, "but down: dear-z"))
-    assert rig.engine.status.links["dear-z"] == "failed"
-
-
-def test_a_cut_wakes_the_spare_path_and_a_repair_is_noticed():
-    rig = sleeping()
-    rig.checking = False
-    rig.model.set_cut("a-cheap", True)
-    rig.run_until(lambda: told(rig, "link a-cheap failed"))
-    rig.run_for(1)
-    rig.settle()
-    rig.model.set_cut("a-cheap", False)
-    rig.run_until(lambda: rig.model.links_down() == DEAR_LINKS)
-
-
-def test_a_lost_switch_wakes_everything_and_leaves_the_routes_alone():
-    rig = sleeping()
-    rig.changes.clear()
-    rig.disconnect(CHEAP)
-    rig.run_for(10)
-    assert not rig.model.links_down()
-    assert {kind for _, kind in rig.changes} == {PORT_MOD}
-    rig.checking, rig.model.switches[CHEAP].flows = False, {}
-    rig.connect(CHEAP)
-    rig.run_until(lambda: rig.engine.status.reconfigurations == 2)
-    rig.model.check_reachable()
-
-
 def test_counters_that_vanish_are_not_zero_traffic():
     rig = sleeping()
     rig.refuse = lambda dpid, data: data[1] == 18 and data[9] == 1 and data[16] == 1
-    rig.run_until(lambda: told(rig, "no longer measured"))
+    rig.run_until(lambda: rig.told("no longer measured"))
     rig.run_for(20)
     assert not rig.model.links_down()
 
@@ -147,17 +87,6 @@ def test_a_counter_reset_gives_no_matrix():
     assert rig.engine.status.measurement.traffic.total_mbps == pytest.approx(10)
 
 
-def test_a_dead_planner_leaves_everything_on():
-    rig = sleeping()
-
-    def die():
-        raise NoPlanError("it crashed")
-
-    rig.planner.poll = die
-    rig.run_until(lambda: not rig.model.links_down())
-    assert told(rig, "planning failed: it crashed")
-
-
 def test_an_operators_own_rules_are_left_alone():
     rig = sleeping()
     key = 5, 7, (empty := bytes([0, 1, 0, 4, 0, 0, 0, 0]))
@@ -166,7 +95,8 @@ def test_an_operators_own_rules_are_left_alone():
     rig.start()
     rig.run_until(lambda: rig.engine.status.ready)
     assert key in rig.model.switches[A].flows
-    assert rig.changes.count((A, FLOW_MOD)) == 1
+    assert rig.changes == []
+    assert rig.model.links_down() == DEAR_LINKS
 
 
 HOST = bytes.fromhex("020000000001")

@@ -9,15 +9,15 @@ from netmodel.plan import Routes
 from optimizer.capacity import all_on_balanced
 from optimizer.options import Options
 from optimizer.policy import Request, decide
+from optimizer.rounding import as_installed
 from ryuapp.planning import ProcessPlanner
-from ryuapp.rules import as_installed
 from tests.support.networks import a_to_z, diamond
 from tests.support.programs import descendants, wait_for
 
 
 def request(mbps, headroom=0.15):
     current = all_on_balanced(diamond(), a_to_z(0), Options())
-    return Request("test", diamond(), a_to_z(mbps), current, headroom)
+    return Request("test", a_to_z(mbps), current, 1.0, headroom)
 
 
 @pytest.mark.parametrize(("share", "slots"), [(0.3, 5), (0.5, 8), (0.97, 16), (0.02, 0)])
@@ -31,7 +31,7 @@ def test_splits_are_rounded_to_sixteenths(share, slots):
 
 def test_a_plan_that_rounding_would_overload_is_not_enacted():
     # 50 of 51.2 Mbit/s fit on the short path, and sixteenths would put all of it there.
-    decision = decide(request(51.2, headroom=0), Options(), as_installed)
+    decision = decide(request(51.2, headroom=0), Options())
     assert "over 50.00%" in decision.reason
     assert decision.plan.routes.tables()["z"]["a"] == {"a-cheap": 0.5, "a-dear": 0.5}
 

@@ -12,9 +12,9 @@ from netmodel.paths import NO_ARC, cheapest_forest
 from netmodel.plan import Routes
 from optimizer.options import Options
 from optimizer.problem import Problem
+from optimizer.rounding import SLOTS, as_installed
 from ryuapp import enactor, transition
 from ryuapp.ordering import Turn
-from ryuapp.rules import SLOTS, as_installed
 from tests.support.networks import random_case, seeds
 from tests.support.rig import Rig, ScriptedPlanner
 from tests.support.switches import FLOW_MOD, GROUP_MOD
@@ -68,7 +68,7 @@ def assert_runs(rig, plan):
         for node, hops in table.items():
             switch = by_dpid[network.nodes[network.node_index[node]].dpid]
             ports = {dict(rig.model.ends[link])[switch.dpid]: share for link, share in hops.items()}
-            found = switch.outputs(min(ports), address, switch.flows, switch.groups)
+            found = switch.outputs(min(ports), address)
             assert found == (
                 {p: s * SLOTS for p, s in ports.items()}
                 if ports.keys() - {min(ports)}
@@ -130,9 +130,9 @@ def test_an_error_stops_the_transition_and_everything_wakes(seed):
     rig.refuse = refuse
     rig.planner.plans.append(random_plan(problem, rng))
     rig.run_for(15)
-    assert rig.engine.status.failed_transitions == len(refused)
+    assert rig.totals.failed_transitions == len(refused)
     if refused:
-        assert any("TABLE_FULL" in text for _, text in rig.engine.status.decisions)
+        assert rig.told("TABLE_FULL")
         assert not rig.model.links_down()
     rig.refuse = lambda dpid, data: False
     rig.enact(plan := random_plan(problem, rng))
@@ -147,7 +147,8 @@ def test_a_new_controller_takes_over_in_the_middle_of_a_transition(seed):
     rig.enact(random_plan(problem, rng))
     rig.planner.plans.append(random_plan(problem, rng))
     enough = len(rig.changes) + rng.integers(1, 30)
-    rig.run_until(lambda: len(rig.changes) >= enough or rig.engine.status.reconfigurations == 2)
+    rig.run_until(lambda: len(rig.changes) >= enough or rig.totals.reconfigurations == 2)
     rig.start()
+    rig.planner.plans.clear()
     rig.run_until(lambda: rig.engine.status.ready)
-    assert not rig.model.links_down()
+    assert rig.model.links_down() == rig.engine.status.plan.links_off

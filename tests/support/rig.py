@@ -5,11 +5,12 @@ from itertools import takewhile
 
 from optimizer.options import Options, PolicyOptions
 from optimizer.policy import Decision, decide
-from ryuapp.engine import TICK_S, Engine, Settings
+from ryuapp.engine import Engine
 from ryuapp.framework import ofp, parser
 from ryuapp.messages import Connected, Disconnected
-from ryuapp.rules import as_installed
 from ryuapp.session import Session
+from ryuapp.settings import Settings
+from ryuapp.tasks import TICK_S
 from ryuapp.wiring import Wiring
 from tests.support import switches
 
@@ -34,50 +35,62 @@ class ScriptedPlanner:
 
 
 class InlinePlanner(ScriptedPlanner):
+    def __init__(self, options=SETTINGS.planning):
+        self.options = options
+
     def poll(self):
-        return decide(self.request, SETTINGS.planning, as_installed)
+        return decide(self.request, self.options)
 
 
 class Datapath:
     ofproto, ofproto_parser = ofp, parser
 
     def __init__(self, dpid):
-        self.id, self.xid, self.inbox = dpid, 0, []
-
-    def set_xid(self, message):
-        self.xid += 1
-        message.set_xid(self.xid)
-        return self.xid
+        self.id, self.inbox = dpid, []
 
     def send(self, data):
         self.inbox += switches.pieces(data, 2)
 
 
 class Rig:
-    def __init__(self, network, planner, seed=0, settings=SETTINGS):
+    def __init__(self, network, planner, seed=0, settings=SETTINGS, hooked=False):
         self.network, self.planner, self.settings = network, planner, settings
         self.model, self.random = switches.Model(network), random.Random(seed)
         self.checking = False
         self.changes = []
-        self.mbps = {}
+        self.hooked, self.hook_calls, self.powered = hooked, [], 0
+        self.crashes_expected = False
+        self.mbps = {(0, 1): 0.001}
         """By the indices of two of the model's hosts."""
-        self.silent = set()
+        self.silent, self.broken = set(), set()
+        self.is_wanted = lambda source, target: True
         self.refuse = lambda dpid, data: False
         self.start()
 
     def start(self):
         """Start a controller. One that was running is forgotten, as if killed."""
-        self.engine = Engine(Wiring(self.network), self.settings, self.planner)
+        self.engine = Engine(
+            Wiring(self.network), self.settings, self.planner, self.hook if self.hooked else None
+        )
         self.sessions = {}
-        for dpid in self.model.switches:
+        for dpid in self.model.switches.keys() - self.model.dead:
             self.connect(dpid)
+
+    def hook(self, action, router):
+        self.hook_calls.append((action, router))
+        yield TICK_S
+
+    def set_power(self, dpid, on):
+        if on == (dpid in self.model.dead) and not (on and dpid in self.broken):
+            self.model.set_power(dpid, on)
+            (self.connect if on else self.disconnect)(dpid)
 
     def connect(self, dpid):
         self.sessions[dpid] = Session(Datapath(dpid))
         self.send(self.engine.handle(Connected(dpid), self.model.now))
 
     def disconnect(self, dpid):
-        del self.sessions[dpid]
+        self.sessions.pop(dpid, None)
         self.send(self.engine.handle(Disconnected(dpid), self.model.now))
 
     def send(self, batches):
@@ -85,7 +98,7 @@ class Rig:
             self.sessions[batch.dpid].send(batch)
 
     def hear(self, dpid, data):
-        if session := self.sessions.get(dpid):
+        if (session := self.sessions.get(dpid)) and dpid not in self.silent:
             message = parser.msg_parser(
                 session.datapath, 4, data[1], len(data), int.from_bytes(data[4:8]), data
             )
@@ -112,18 +125,27 @@ class Rig:
         if data[1] in CHANGES:
             self.changes.append((dpid, data[1]))
             if self.checking:
-                self.model.check_reachable()
+                self.model.check_reachable(self.is_wanted)
         for reply in replies:
             self.hear(dpid, reply)
 
     def tick(self):
-        self.model.now += TICK_S
+        self.model.advance(TICK_S)
+        for action, router in self.hook_calls[self.powered :]:
+            self.set_power(
+                self.network.nodes[self.network.node_index[router]].dpid, action == "wake"
+            )
+        self.powered = len(self.hook_calls)
         for (source, target), mbps in self.mbps.items():
             dpid, port, _ = self.model.hosts[source]
             switch = self.model.switches[dpid]
-            for flow in switch.lookup(port, self.model.hosts[target][2], switch.flows):
+            if (source, target, "hits") not in switch.known:
+                hits = switch.lookup(port, self.model.hosts[target][2], switch.flows)
+                switch.known[source, target, "hits"] = hits
+            for flow in switch.known[source, target, "hits"]:
                 flow.bytes += round(mbps * 1e6 / 8 * TICK_S)
         self.send(self.engine.tick(self.model.now))
+        assert self.crashes_expected or not self.engine.status.totals.task_crashes
 
     def run_until(self, condition, within_s=60):
         deadline = self.model.now + within_s
@@ -135,16 +157,22 @@ class Rig:
         end = self.model.now + seconds
         self.run_until(lambda: self.model.now >= end, seconds + 1)
 
+    def told(self, text):
+        return any(text in entry.text for entry in self.engine.status.decisions)
+
+    @property
+    def totals(self):
+        return self.engine.status.totals
+
     def settle(self):
         """Wait for the first routes. From then on, every pair is checked after every change."""
         self.run_until(lambda: self.engine.status.ready)
-        for switch in self.model.switches.values():
-            switch.past = []
-        self.model.check_reachable()
+        self.model.forget_caches()
+        self.model.check_reachable(self.is_wanted)
         self.checking = True
         return self
 
     def enact(self, plan):
-        done = self.engine.status.reconfigurations
+        done = self.totals.reconfigurations
         self.planner.plans.append(plan)
-        self.run_until(lambda: self.engine.status.reconfigurations > done)
+        self.run_until(lambda: self.totals.reconfigurations > done)

@@ -2,13 +2,14 @@
 
 import struct
 from dataclasses import dataclass
-from ipaddress import IPv4Address
 
-ERROR, PORT_STATUS, PACKET_OUT, FLOW_MOD, GROUP_MOD, PORT_MOD = 1, 12, 13, 14, 15, 16
+ERROR, PACKET_IN, PORT_STATUS, PACKET_OUT = 1, 10, 12, 13
+FLOW_MOD, GROUP_MOD, PORT_MOD = 14, 15, 16
+SELECT, FAST_FAILOVER = 1, 3
 MULTIPART, MULTIPART_REPLY, BARRIER, BARRIER_REPLY = 18, 19, 20, 21
 FLOW_STATS, GROUP_DESC, PORT_DESC = 1, 7, 13
 IN_PORT, ETH_TYPE, IPV4_DST = 0, 5, 12
-ANY = 0xFFFFFFFF
+CONTROLLER, ANY = 0xFFFFFFFD, 0xFFFFFFFF
 CACHE_S = 0.95
 """For this long after a change, a switch may still forward as it did before."""
 
@@ -60,6 +61,8 @@ class Switch:
         self.model, self.dpid = model, dpid
         self.disabled = dict.fromkeys(ports, False)
         self.flows, self.groups, self.past, self.frames = {}, {}, [], []
+        self.known = {}
+        """Lookups in the tables as they are."""
 
     def mac(self, port):
         return struct.pack("!HHH", 2, self.dpid, port)
@@ -83,12 +86,27 @@ class Switch:
                 for more, part in zip((1, 0), parts, strict=True)
             ]
         if kind == PACKET_OUT:
-            self.frames.append(body[16 + int.from_bytes(body[8:10]) :])
+            frame, port = body[16 + int.from_bytes(body[8:10]) :], int.from_bytes(body[20:24])
+            if (self.dpid, port) not in self.model.peers:
+                self.frames.append(frame)
+            elif self.model.is_live(self.dpid, port) and not self.model.filters_lldp:
+                far, in_port = self.model.peers[self.dpid, port]
+                self.model.switches[far].receive(in_port, frame)
             return []
-        self.past.append((self.model.now, dict(self.flows), dict(self.groups)))
+        self.past.append((self.model.now, dict(self.flows), dict(self.groups), self.known))
+        self.known = {}
         change = {FLOW_MOD: self.flow_mod, GROUP_MOD: self.group_mod, PORT_MOD: self.port_mod}
         error = change[kind](body)
         return [message(ERROR, xid, struct.pack("!HH", *error) + data[:64])] if error else []
+
+    def receive(self, in_port, frame):
+        for flow in self.lookup(in_port, 0, self.flows, int.from_bytes(frame[12:14]))[-1:]:
+            if any(int.from_bytes(action[4:8]) == CONTROLLER for action in flow.actions()):
+                head = struct.pack("!IHBBQ", ANY, len(frame), 1, 0, flow.cookie)
+                match = struct.pack("!HHII6x", 1, 12, 0x80000004, in_port)
+                self.model.unsolicited.append(
+                    (self.dpid, message(PACKET_IN, 0, head + match + frame))
+                )
 
     def flow_mod(self, body):
         cookie, _, table, command, _, _, priority, _, *filters = struct.unpack_from(
@@ -102,7 +120,7 @@ class Switch:
             self.flows[table, priority, flow.match] = flow
         else:
             assert (command, filters) == (4, [ANY, ANY])
-            del self.flows[table, priority, flow.match]
+            self.flows.pop((table, priority, flow.match), None)
         return None
 
     def group_mod(self, body):
@@ -110,11 +128,14 @@ class Switch:
         if command == 0:
             if group in self.groups:
                 return 6, 0
-            assert kind == 1
-            self.groups[group] = body[8:]
+            assert kind in (SELECT, FAST_FAILOVER)
+            for weight, watched in (struct.unpack_from("!2xHI", b) for b in pieces(body[8:], 0)):
+                if (weight == 0) != (kind == FAST_FAILOVER) or (weight, watched) == (0, ANY):
+                    return 6, 1
+            self.groups[group] = kind, body[8:]
         else:
             assert command == 2
-            del self.groups[group]
+            self.groups.pop(group, None)
             self.flows = {key: f for key, f in self.flows.items() if group not in f.groups()}
         return None
 
@@ -124,6 +145,10 @@ class Switch:
             return 7, 1
         assert mask == 1
         if (self.dpid, port) not in self.model.stuck:
+            if self.disabled[port] and not config:
+                self.model.ready_at[self.dpid, port] = (
+                    self.model.now + self.model.wake_s[self.dpid, port]
+                )
             self.disabled[port] = bool(config)
             self.model.announce(*self.model.peers[self.dpid, port])
         return None
@@ -132,7 +157,7 @@ class Switch:
         if kind == PORT_DESC:
             return [self.describe(port) for port in self.disabled]
         if kind == GROUP_DESC:
-            return [struct.pack("!HBxI", 8 + len(b), 1, g) + b for g, b in self.groups.items()]
+            return [struct.pack("!HBxI", 8 + len(b), k, g) + b for g, (k, b) in self.groups.items()]
         assert kind == FLOW_STATS
         wanted, cookie, mask = struct.unpack_from("!B15xQQ", request)
         entries = []
@@ -144,9 +169,9 @@ class Switch:
                 entries.append(struct.pack("!HBxIIH10xQQQ", *head) + tail)
         return entries
 
-    def lookup(self, in_port, address, flows):
-        """The flows that an IPv4 packet hits, table by table."""
-        packet = {IN_PORT: in_port, ETH_TYPE: 0x0800, IPV4_DST: int(IPv4Address(address))}
+    def lookup(self, in_port, address, flows, eth_type=0x0800):
+        """The flows that a packet hits, table by table."""
+        packet = {IN_PORT: in_port, ETH_TYPE: eth_type, IPV4_DST: int(address)}
         table, hit = 0, []
         while table is not None:
             matching = {
@@ -161,21 +186,41 @@ class Switch:
             table = next((i[4] for i in pieces(hit[-1].instructions, 2) if kind_of(i) == 1), None)
         return hit
 
-    def outputs(self, in_port, address, flows, groups):
+    def outputs(self, in_port, address):
         """Each port that the packet may leave by, with its weight."""
-        ports = {}
-        for flow in self.lookup(in_port, address, flows)[-1:]:
-            ports |= {int.from_bytes(a[4:8]): 1 for a in flow.actions() if kind_of(a) == 0}
-            for group in flow.groups():
-                for bucket in pieces(groups[group], 0):
-                    ports[int.from_bytes(bucket[20:24])] = int.from_bytes(bucket[2:4])
-        return ports
+        return self._resolve(self._route(in_port, address, self.flows, self.groups, self.known))
+
+    def _route(self, in_port, address, flows, groups, known):
+        """A group's kind and buckets. A plain output is as a select group of one."""
+        key = in_port, int(address)
+        if key not in known:
+            known[key] = SELECT, ()
+            for flow in self.lookup(in_port, address, flows)[-1:]:
+                ports = [int.from_bytes(a[4:8]) for a in flow.actions() if kind_of(a) == 0]
+                known[key] = SELECT, tuple((1, ANY, port) for port in ports)
+                for kind, buckets in map(groups.get, flow.groups()):
+                    known[key] = (
+                        kind,
+                        tuple(struct.unpack_from("!2xHI12xI", b) for b in pieces(buckets, 0)),
+                    )
+        return known[key]
+
+    def _resolve(self, route):
+        kind, buckets = route
+        live = [
+            (p, w)
+            for w, watched, p in buckets
+            if watched == ANY or self.model.is_live(self.dpid, watched)
+        ]
+        return dict(live[:1] if kind == FAST_FAILOVER else live)
 
     def possible_outputs(self, in_port, address):
+        """Those of the tables as they are, and as they have been within the caches' time."""
         self.past = [entry for entry in self.past if entry[0] > self.model.now - CACHE_S]
-        ports = set(self.outputs(in_port, address, self.flows, self.groups))
+        ports = self._resolve(self._route(in_port, address, self.flows, self.groups, self.known))
         assert ports, f"a black hole at switch {self.dpid} for {address}"
-        return ports.union(*(self.outputs(in_port, address, *entry[1:]) for entry in self.past))
+        old = {self._route(in_port, address, *entry[1:]) for entry in self.past}
+        return set(ports).union(*map(self._resolve, old))
 
 
 class Model:
@@ -198,10 +243,34 @@ class Model:
             d: Switch(self, d, [p for at, p in ends if at == d]) for d in dpid.values()
         }
         self.cut, self.stuck, self.unsolicited = set(), set(), []
+        self.dead, self.filters_lldp, self.ready_at = set(), False, {}
+        self.wake_s = {end: k.wake_s for k in network.links for end in self.ends[k.id]}
 
     def is_live(self, dpid, port):
         ends = {(dpid, port), self.peers.get((dpid, port), (dpid, port))}
-        return not (ends & self.cut or any(self.switches[d].disabled[p] for d, p in ends))
+        is_off = any(self.switches[d].disabled[p] or d in self.dead for d, p in ends)
+        return not (
+            is_off or ends & self.cut or any(self.ready_at.get(e, 0) > self.now for e in ends)
+        )
+
+    def advance(self, seconds):
+        self.now += seconds
+        for end in [end for end, time in self.ready_at.items() if time <= self.now]:
+            del self.ready_at[end]
+            self.announce(*end)
+            self.announce(*self.peers[end])
+
+    def set_power(self, dpid, on):
+        """A switch comes back with empty tables, and its ports enabled."""
+        switch = self.switches[dpid] = Switch(self, dpid, self.switches[dpid].disabled)
+        self.dead = self.dead - {dpid} if on else self.dead | {dpid}
+        for port in switch.disabled:
+            self.announce(*self.peers.get((dpid, port), (dpid, port)))
+
+    def swap_cables(self, one, other):
+        """Plug each of two ports into the other's far end."""
+        far, other_far = self.peers[one], self.peers[other]
+        self.peers |= {one: other_far, other_far: one, other: far, far: other}
 
     def announce(self, dpid, port):
         body = struct.pack("!B7x", 2) + self.switches[dpid].describe(port)
@@ -212,16 +281,20 @@ class Model:
         for end in self.ends[link]:
             self.announce(*end)
 
+    def forget_caches(self):
+        for switch in self.switches.values():
+            switch.past = []
+
     def links_down(self):
         ends = self.ends
         return {k for k in ends if any(self.switches[d].disabled[p] for d, p in ends[k])}
 
-    def check_reachable(self):
+    def check_reachable(self, is_wanted=lambda source, target: True):
         """Follow every branch from every host to every other."""
         for goal in self.hosts:
             sound = set()
             for dpid, port, _ in self.hosts:
-                if (dpid, port) != goal[:2]:
+                if (dpid, port) != goal[:2] and is_wanted(dpid, goal[0]):
                     self._follow(dpid, port, goal, (), sound)
 
     def _follow(self, dpid, in_port, goal, path, sound):

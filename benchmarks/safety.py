@@ -1,0 +1,144 @@
+"""The controller on real switches, and its policy offline. Each function yields a table's rows."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.command import measured_command
+from benchmarks.planning import CASES, Row
+from benchmarks.running import Glance, emulated
+from greenisp.inputs import read_inputs
+from netmodel.formats.csv_out import write_traffic
+from netmodel.formats.native import write_network
+from netmodel.network import Network
+from netmodel.verify import arc_loads_mbps
+from optimizer.methods import plan
+from optimizer.options import Options
+
+_POLL_S = 1.0
+_SMALL = "isp:4/4"
+_STEADY = f"--poll {_POLL_S} --interval 60 --method mp-mp --step-seconds 20"
+
+
+def _busiest_link(network: Network, files: str, protect: str) -> str:
+    inputs = read_inputs(files.split()[0], Path(files.split()[2]))
+    planned = plan(inputs.network, inputs.matrix().scaled(1.15), Options("mp-mp", protect=protect))
+    return network.links[int(arc_loads_mbps(planned.routes, inputs.matrix()).argmax()) // 2].id
+
+
+def recovery() -> Iterator[Row]:
+    """Faults on isp:4/4 at a quarter of its capacity, against the time allowed for each."""
+    inputs = read_inputs(_SMALL, load=0.25)
+    for wake_s, protect, kind in (
+        (0, "none", "cut"), (2, "none", "cut"), (2, "link", "cut"), (0, "none", "surge"), (2, "none", "surge"),
+    ):  # fmt: skip
+        network = replace(
+            inputs.network, links=tuple(replace(k, wake_s=wake_s) for k in inputs.network.links)
+        )
+        with TemporaryDirectory() as folder:
+            write_network(network, Path(folder, "network.json"))
+            write_traffic(inputs.matrix(), Path(folder, "traffic.csv"))
+            files = f"{folder}/network.json --traffic {folder}/traffic.csv"
+            detail = (
+                {"link": _busiest_link(network, files, protect)} if kind == "cut" else {"factor": 3}
+            )
+            events = [{"at_s": 11.3, "do": kind, **detail}]
+            result, glances = emulated(f"{files} {_STEADY} --protect {protect}", events=events)
+        (outcome,) = result["events"]
+        took_s = outcome["outage_s" if kind == "cut" else "overload_s"]
+        allowed_s = 0.2 if protect != "none" else wake_s + (1 if kind == "cut" else 2 * _POLL_S)
+        yield {
+            "Fault": outcome["event"],
+            "Protection": protect,
+            "wake_s": str(wake_s),
+            "Links asleep before": str(
+                max(list(g.state["links"].values()).count("asleep") for g in glances)
+            ),
+            "Packets lost": str(outcome["packets_lost"]),
+            "Seconds": f"{took_s:.2f}",
+            "Allowed": f"{allowed_s:g}",
+            "Ratio": f"{took_s / allowed_s:.2f}",
+        }
+
+
+def soak() -> Iterator[Row]:
+    """isp:4/4 between night and peak, over and over. Later figures are against the first 20."""
+    timing = "--step-seconds 5 --poll 0.7 --interval 1 --min-dwell 0 --time-limit 0.5"
+    result, glances = emulated(
+        f"{_SMALL} --load 0.8 {timing}", factors=[0.38, 1] * 40, count_rules=True
+    )
+    counted = [glance for glance in glances if glance.rules]
+    early, late = counted[:20], counted[-20:]
+    memory = [max(glance.memory_bytes for glance in part) / 2**20 for part in (early, late)]
+    rules = [max(glance.rules or 0 for glance in part) for part in (early, late)]
+    yield {
+        "Reconfigurations": str(result["reconfigurations"]),
+        "Packets lost": f"{result['packets_lost']:,} of {result['packets_sent']:,}",
+        "Memory, MiB": f"{memory[0]:.0f} to {memory[1]:.0f}, {memory[1] / memory[0]:.2f}x",
+        "Most flows and groups": f"{rules[0]:,} to {rules[1]:,}, {rules[1] / rules[0]:.2f}x",
+    }
+
+
+def full_size() -> Iterator[Row]:
+    """All 373 switches from night to peak and back. CPU is all that the controller's process used."""
+    timing = "--step-seconds 100 --poll 15 --interval 30 --min-dwell 10 --time-limit 15 --gap 0.01"
+    result, glances = emulated(f"isp {timing}", factors=[0.38, 1, 0.38])
+    times, cpu_s = [g.time for g in glances], [g.cpu_s for g in glances]
+    transitions_s = [
+        after.cpu_s - np.interp(after.time - after.state["transition_s"] - 1, times, cpu_s)
+        for before, after in pairwise(glances)
+        if after.state["reconfigurations"] > before.state["reconfigurations"]
+    ]
+    polled = [after for before, after in pairwise(glances) if _age_s(after) < _age_s(before)]
+    poll_s = median(
+        after.cpu_s - before.cpu_s for before, after in pairwise(polled) if _is_quiet(before, after)
+    )
+    yield {
+        "Packets lost": f"{result['packets_lost']:,} of {result['packets_sent']:,}",
+        "Packets a second": f"{result['peak_packets_per_s']:.0f}",
+        "Fewest switches connected": str(min(g.state["switches_connected"] for g in glances)),
+        "Links asleep": ", ".join(str(step["links_asleep"]) for step in result["steps"]),
+        "CPU for a polling period": f"{poll_s:.1f} s, {poll_s / 3:.2f} of 3 s",
+        "CPU for the worst transition": f"{max(transitions_s):.1f} s, {max(transitions_s) / 10:.2f} of 10 s",
+        "Transitions": str(len(transitions_s)),
+    }
+
+
+def _age_s(glance: Glance) -> float:
+    return float((glance.state["measurement"] or {}).get("age_s", 1e9))
+
+
+def _is_quiet(before: Glance, after: Glance) -> bool:
+    return bool(before.state["plan"] == after.state["plan"] and after.state["ready"])
+
+
+def policy() -> Iterator[Row]:
+    """The live policy against the oracle, which knows each matrix."""
+    cases = {"isp": ["isp"]}
+    if (data := CASES.parent / "data/sndlib").is_dir():
+        abilene = [f"{data}/abilene.xml", f"--traffic={data}/abilene-5min-20040301-02.tgz"]
+        cases |= {"Abilene": abilene, "Abilene, `--load 0.8`": [*abilene, "--load=0.8"]}
+    for name, arguments in cases.items():
+        live = measured_command(["simulate", *arguments])[0]
+        # Abilene has 576 matrices, and is small enough for an exact ILP with no second process.
+        method = "auto" if name == "isp" else "opt-v2"
+        oracle = measured_command(
+            ["simulate", *arguments, "--policy=oracle", f"--method={method}"]
+        )[0]
+        yield {
+            "Traffic": name,
+            "Saving": f"{live['saving']:.1%}",
+            "Oracle's": f"{oracle['saving']:.1%}",
+            "Kept": f"{live['saving'] / oracle['saving']:.1%}",
+            "Busiest link": f"{live['peak_utilization']:.1%}",
+            "Intervals above alpha": f"{live['share_over_alpha']:.1%}",
+            "Most changes in a day": str(live["max_changes_per_device_day"]),
+        }
+
+
+TABLES = (recovery, soak, full_size, policy)

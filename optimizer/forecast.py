@@ -1,0 +1,45 @@
+"""What the recent past says of the traffic to come."""
+
+from collections import deque
+
+import numpy as np
+
+_SLUMP = 0.5
+_MOST_GROWTH = 1.0
+
+
+class Forecast:
+    """It follows the total traffic, and takes the latest matrix's shape as given."""
+
+    def __init__(self, interval_s: float) -> None:
+        self._interval_s = interval_s
+        self._totals: deque[tuple[float, float]] = deque()
+
+    def add(self, total_mbps: float, now: float) -> None:
+        self._totals.append((now, total_mbps))
+        while len(self._totals) > 2 and self._totals[0][0] < now - 2 * self._interval_s:
+            self._totals.popleft()
+
+    @property
+    def _highest(self) -> float:
+        """The highest total of the last interval, as a multiple of the latest."""
+        now, latest = self._totals[-1]
+        return max(total for t, total in self._totals if t >= now - self._interval_s) / latest
+
+    @property
+    def has_slumped(self) -> bool:
+        """So sudden a fall may be a fault in the counters, or in another network."""
+        return self._highest > 1 / _SLUMP
+
+    def rise(self, seconds: float) -> float:
+        """By what share of the latest total the trend would raise it in this time."""
+        times, totals = np.array(self._totals).T
+        if not (span_s := times[-1] - times[0]):
+            return 0.0
+        slope = np.polyfit(times - times[0], totals / totals[-1], 1)[0]
+        # Two polls say little of the next half hour, so a short history counts for less.
+        return float(np.clip(slope * min(1, span_s / self._interval_s) * seconds, 0, _MOST_GROWTH))
+
+    def factor(self, seconds: float) -> float:
+        """The most to expect within this time, as a multiple of the latest total."""
+        return max(1 + self.rise(seconds), 1.0 if self.has_slumped else self._highest)

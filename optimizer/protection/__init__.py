@@ -1,0 +1,1 @@
+"""Plans that survive any one failure."""

@@ -1,0 +1,73 @@
+"""What failures teach: more inequalities that a set of links must satisfy."""
+
+import time
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from netmodel.arrays import Floats, Mask
+from netmodel.paths import NO_ARC, cheapest_forest
+from optimizer.auto.lessons import Lessons, Teacher
+from optimizer.problem import Problem
+from optimizer.protection.failures import Survival, joined
+from optimizer.splitting import route
+
+_OVERLOADS_AT_ONCE = 8
+
+
+class ProtectiveLessons(Lessons):
+    """Its judge takes any set of links, even one that leaves terminals apart."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        super().__init__(problem, rng)
+        self._survival = Survival(problem)
+        self._survivors: set[bytes] = set()
+
+    def judge(self, links_on: Mask, deadline: float) -> float | None:
+        if links_on.tobytes() in self._survivors:
+            return super().judge(links_on, deadline)
+        problem = self._problem
+        apart = ~joined(problem.network, problem.terminals, links_on)
+        lessons = list(self._joining(links_on, problem.everything, apart))
+        if not lessons:
+            for failure, lost in self._survival.cuts(links_on):
+                alive = failure.left_of(problem.everything)
+                lessons += self._joining(links_on & alive, alive, lost)
+        if not lessons:
+            length = super().judge(links_on, deadline)
+            if length is None or time.monotonic() > deadline:
+                return None
+            routes = route(problem, links_on)
+            assert routes, "the same LP has just passed these links"
+            overloads = list(islice(self._survival.overloads(links_on, routes), _OVERLOADS_AT_ONCE))
+            if not overloads:
+                self._survivors.add(links_on.tobytes())
+                return length
+            for failure, after, splitter in overloads:
+                alive = failure.left_of(problem.everything)
+                self.are_proven &= not splitter.is_hard
+                taught = Teacher(after, self._rng).lessons(splitter, links_on & alive, [])
+                lessons += (lesson * alive for lesson in taught)
+        self.learn(lessons, links_on)
+        return None
+
+    def _joining(self, links_on: Mask, alive: Mask, apart: Mask) -> Iterator[Floats]:
+        """For each group of terminals that is cut off: some link must lead out of it."""
+        network, terminals = self._problem.network, self._problem.terminals
+        weight = np.where(np.repeat(links_on, 2), 1.0, np.inf)
+        pending = apart.any(axis=1)
+        while pending.any():
+            target = terminals[row := int(pending.argmax())]
+            inside = cheapest_forest(network, terminals[row : row + 1], weight)[0] != NO_ARC
+            inside &= network.transit
+            inside[target] = True
+            pending &= ~inside[terminals]
+            for side in (inside, inside[Teacher(self._problem, self._rng).nearest_on(links_on)]):
+                # The wider side takes in the sleeping routers nearby, but no terminal.
+                side[terminals] = inside[terminals]
+                crossing = side[network.tails] & ~side[network.heads]
+                crossing &= network.transit[network.heads] | np.isin(
+                    network.heads, terminals[apart[row]]
+                )
+                yield (crossing.reshape(-1, 2).any(axis=1) & alive).astype(float)

@@ -1,0 +1,269 @@
+"""The control loop. Whenever it is in doubt, it wakes everything that works."""
+
+import logging
+import math
+from contextlib import suppress
+
+from netmodel.errors import GreenispError
+from netmodel.network import Network
+from netmodel.paths import are_connected
+from netmodel.plan import Plan
+from netmodel.traffic import Traffic
+from optimizer.policy import Decision, Policy, Request
+from optimizer.relief import relief
+from ryuapp.cabling import Cabling
+from ryuapp.enactor import Enactor
+from ryuapp.fabric import Fabric, Trouble, listed
+from ryuapp.journal import Journal
+from ryuapp.planning import Planner
+from ryuapp.settings import Settings
+from ryuapp.survey import adrift, found_plan, survivors
+from ryuapp.tasks import RETRY_S, TICK_S, Overtaken, Script, SwitchError, wait
+from ryuapp.upkeep import Upkeep
+
+_STOP_ATTEMPTS = 3
+_STOPGAP_AFTER_S = 0.25
+
+
+class Control:
+    def __init__(
+        self,
+        settings: Settings,
+        fabric: Fabric,
+        journal: Journal,
+        upkeep: Upkeep,
+        cabling: Cabling,
+        planner: Planner,
+    ) -> None:
+        self._settings, self._fabric, self._journal = settings, fabric, journal
+        self._upkeep, self._cabling, self._planner = upkeep, cabling, planner
+        self._clock = journal.clock
+        self._enactor = Enactor(fabric, upkeep, settings.planning.protect, journal.clock)
+        self.policy = Policy(fabric.wiring.network, settings.planning, settings.policy)
+        self.routed: Plan | None = None
+        """The plan whose routes the switches run, or are moving to."""
+        self.proposed: Plan | None = None
+        """In a dry run, the plan that would be in force."""
+        self.has_routed = self.is_settled = self.is_finished = False
+        self._has_started = self._is_stopping = self._is_waking_all = False
+        self._has_news = self._may_sleep = False
+        self._stop_attempts = 0
+        self._planner_failed_at = -math.inf
+        self._alarm: str | None = None
+        self._trouble = Trouble()
+
+    @property
+    def plan(self) -> Plan | None:
+        """The plan that the policy sees."""
+        return self.proposed or self.routed
+
+    def alarm(self, reason: str) -> None:
+        """Drop the work under way, and wake everything."""
+        self._alarm = self._alarm or reason
+
+    def fault(self, reason: str) -> None:
+        """The work under way has failed. A controller that is stopping tries only so often."""
+        self.is_settled = False
+        self._stop_attempts += self._is_stopping
+        self.is_finished = self._stop_attempts >= _STOP_ATTEMPTS
+        self.alarm(reason)
+
+    def doubt_traffic(self, reason: str) -> None:
+        self._has_news = False
+        if self.plan and self.plan.links_off and not self._is_waking_all:
+            self.alarm(reason)
+
+    def stop(self) -> None:
+        if not self._is_stopping:
+            self._is_stopping = True
+            self.alarm("stopping")
+
+    def measured(self) -> None:
+        """The policy has a new measurement."""
+        self._has_news = True
+        if self.plan and not self._is_waking_all and (reason := self.policy.guard(self.plan)):
+            self._journal.totals.guard_trips += 1
+            self.alarm(reason)
+
+    def _reason(self) -> str:
+        """Why the work under way must give way, or nothing."""
+        return self._fabric.trouble.since(self._trouble) or self._alarm or ""
+
+    def run(self) -> Script[None]:
+        while not self.is_finished:
+            try:
+                if not self._has_started:
+                    yield from self._start()
+                elif reason := self._reason():
+                    yield from self._recover(reason)
+                    self.is_finished = self._is_stopping
+                else:
+                    yield from self._save_power()
+                    yield TICK_S / 2
+            except Overtaken:
+                self.alarm("the work under way was overtaken")
+            except SwitchError as error:
+                self._journal.totals.failed_transitions += 1
+                self._journal.tell(f"a transition stopped: {error}", logging.ERROR)
+                yield from self._back_off("a transition stopped")
+
+    def _back_off(self, reason: str) -> Script[None]:
+        """Pause, unless the network has changed."""
+        self.fault(reason)
+        again_at = self._clock() + RETRY_S
+        yield from wait(lambda: self._clock() > again_at or self._fabric.trouble != self._trouble)
+
+    def _start(self) -> Script[None]:
+        """Wait for the switches, and keep what an earlier controller left if it is whole."""
+        fabric, settings = self._fabric, self._settings
+        count, deadline = 0, self._clock() + settings.wait_s
+        while len(fabric.trusted) < len(fabric.switches):
+            if (
+                len(fabric.trusted) > count
+                or fabric.is_reading
+                or not (count or settings.only_wake)
+            ):
+                count, deadline = len(fabric.trusted), self._clock() + settings.wait_s
+            if self._clock() > deadline or (self._is_stopping and not fabric.is_reading):
+                break
+            yield TICK_S / 2
+        self._has_started, self._alarm = True, "stopping" if self._is_stopping else None
+        self._upkeep.assume_unpowered()
+        fabric.refresh(self._clock())
+        if settings.only_wake:
+            self.stop()
+        may_keep = not (self._reason() or settings.dry_run)
+        found = (
+            found_plan(fabric, self._enactor.layout, settings.planning.alpha) if may_keep else None
+        )
+        if found is None:
+            self.alarm("starting")
+            return
+        self._may_sleep = True
+        yield from self._enact(found)
+        self._journal.tell(f"starting; the routes in the switches are kept, with {_asleep(found)}")
+
+    def _recover(self, reason: str) -> Script[None]:
+        """Wake everything. Until all is awake, make do with what is up, where that helps."""
+        fabric, began = self._fabric, self._clock()
+        self.is_settled, self._is_waking_all, self.proposed = False, True, None
+        level = logging.INFO if reason in ("starting", "stopping") else logging.WARNING
+        if fabric.resting:
+            self._journal.tell(f"{reason}; waking everything", level)
+        while True:
+            self._upkeep.wake(fabric.resting)
+            yield from self._wait_briefly_for_links()
+            self._alarm, self._trouble = None, fabric.trouble
+            waking = frozenset(fabric.waking)
+            if not (waking or fabric.resting):
+                break
+            with suppress(Overtaken):
+                yield from self._make_do(waking)
+        plan = self._all_on(survivors(fabric))
+        self._take_stock(plan.routes.network)
+        self.routed, self._is_waking_all = plan, False
+        self.policy.enacted(plan, self._clock())
+        self.policy.replan_soon()
+        yield from self._enactor.route(plan, self._reason, tidy=not adrift(fabric))
+        self._journal.totals.reconfigurations += self.has_routed and not self._is_stopping
+        self._settle(began)
+        self._journal.tell(
+            f"{reason}; everything {'that works ' * bool(self._trouble)}is on", level
+        )
+
+    def _wait_briefly_for_links(self) -> Script[None]:
+        fabric, until = self._fabric, self._clock() + _STOPGAP_AFTER_S
+        yield from wait(
+            lambda: not (fabric.is_reading or (fabric.waking and self._clock() < until))
+        )
+
+    def _make_do(self, waking: frozenset[str]) -> Script[None]:
+        fabric = self._fabric
+
+        def overtaken() -> object:
+            return self._reason() or fabric.waking.keys() != waking or fabric.resting
+
+        plan = self._all_on(survivors(fabric, waking | fabric.resting))
+        is_empty = any(not fabric.switches[dpid].rules for dpid in fabric.trusted)
+        if fabric.trouble or is_empty or plan.peak_utilization <= self.policy.threshold:
+            yield from self._enactor.route(plan, overtaken, tidy=False)
+            self.routed = plan
+        yield from wait(overtaken)
+
+    def _all_on(self, network: Network) -> Plan:
+        if self._is_stopping or self._settings.dry_run:
+            return relief(network, Traffic.none(), self._settings.planning, 1.0)
+        return self.policy.all_on(network)
+
+    def _take_stock(self, network: Network) -> None:
+        fabric, alert = self._fabric, self._journal.alert
+        is_whole = are_connected(network, Traffic.none().terminals(network))
+        self._may_sleep = is_whole and not adrift(fabric)
+        down = fabric.trouble.since(Trouble())
+        alert("failure", f"routing around what is down: {down}" if down else None)
+        ingress = {fabric.wiring.network.nodes[node].id for node in fabric.wiring.ingress}
+        apart = listed(ingress - network.node_index.keys()) if is_whole else "some terminals"
+        alert("partition", f"no working path leads to {apart}" if apart else None)
+
+    def _save_power(self) -> Script[None]:
+        is_unchecked = self._settings.check_cabling and (
+            self._cabling.unchecked or self._fabric.miswired
+        )
+        if is_unchecked or not (self._has_news and self._may_sleep and self.plan):
+            return
+        self._has_news = False
+        if self._clock() < self._planner_failed_at + self._settings.policy.interval_s / 6:
+            return
+        if not (request := self.policy.due(self.plan, self._clock())):
+            return
+        decision = yield from self._ask_planner(request)
+        if (plan := decision.plan) is None:
+            self._journal.tell(decision.reason)
+            return
+        cost = f"; protection costs {plan.protection_cost_w:,.0f} W" * (plan.protect != "none")
+        outcome = f"{_asleep(plan)}, saving {plan.saving:.1%}{cost}"
+        if self._settings.dry_run:
+            self.proposed = plan
+            self.policy.enacted(plan, self._clock())
+            routers = f" ({listed(plan.nodes_off)})" * bool(plan.nodes_off)
+            self._journal.tell(f"{decision.reason}: dry run, which would leave {outcome}{routers}")
+        else:
+            yield from self._enact(plan)
+            self._journal.totals.reconfigurations += 1
+            self._journal.tell(f"{decision.reason}: {outcome}")
+
+    def _ask_planner(self, request: Request) -> Script[Decision]:
+        began = self._clock()
+        try:
+            self._planner.submit(request)
+            while (decision := self._planner.poll()) is None:
+                if self._reason():
+                    self._planner.cancel()
+                    raise Overtaken
+                yield TICK_S / 2
+        except GreenispError as error:
+            self._journal.alert("planner", f"planning failed: {error}")
+            self._planner_failed_at = self._clock()
+            self.alarm("there is no plan")
+            raise Overtaken from None
+        self._journal.alert("planner", None)
+        self._journal.totals.solve_s = self._clock() - began
+        return decision
+
+    def _enact(self, plan: Plan) -> Script[None]:
+        began = self._clock()
+        yield from self._enactor.wake_for(plan, self._reason)
+        self.routed = plan
+        yield from self._enactor.route(plan, self._reason)
+        yield from self._enactor.rest(plan, self._reason)
+        self.policy.enacted(plan, self._clock())
+        self._settle(began)
+
+    def _settle(self, began: float) -> None:
+        self.has_routed = self.is_settled = True
+        self._journal.totals.transition_s = self._clock() - began
+        self._journal.alert("task", None)
+
+
+def _asleep(plan: Plan) -> str:
+    return f"{len(plan.nodes_off)} routers and {len(plan.links_off)} links asleep"

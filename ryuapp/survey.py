@@ -1,0 +1,67 @@
+"""Reading a network and a plan off the switches as they are."""
+
+from collections.abc import Set
+from dataclasses import replace
+
+import numpy as np
+
+from netmodel.errors import InvalidPlanError
+from netmodel.network import Network
+from netmodel.plan import Plan, Routes
+from netmodel.traffic import Traffic
+from netmodel.verify import arc_flows_mbps, verify
+from ryuapp.fabric import Fabric
+from ryuapp.rules import DEFAULT, Layout, group_of
+
+
+def adrift(fabric: Fabric) -> frozenset[str]:
+    """Routers out of reach that may still forward, by rules that no one can change."""
+    wiring = fabric.wiring
+    return frozenset(
+        name
+        for name in fabric.trouble.nodes
+        if not fabric.live.isdisjoint(wiring.links_at[wiring.dpid_of(name)])
+    )
+
+
+def survivors(fabric: Fabric, not_yet: Set[str] = frozenset()) -> Network:
+    """What routes may use. A terminal that is adrift still delivers, but carries no transit."""
+    whole, lost = fabric.wiring.network, fabric.trouble.nodes
+    gone = {node.id for node in whole.nodes if node.id in lost and not node.is_terminal}
+    network = whole.without(gone, fabric.trouble.links | not_yet)
+    linked = {end for link in network.links for end in (link.a, link.b)}
+    network = network.without({n.id for n in network.nodes if n.is_terminal} - linked, set())
+    if lost.isdisjoint(network.node_index):
+        return network
+    nodes = (replace(n, transit=False) if n.id in lost else n for n in network.nodes)
+    return replace(network, nodes=tuple(nodes))
+
+
+def found_plan(fabric: Fabric, layout: Layout, alpha: float) -> Plan | None:
+    """The plan that an earlier controller left in the tables, if the verifier passes it."""
+    wiring, network = fabric.wiring, fabric.wiring.network
+    targets = np.array(wiring.ingress)
+    match_of = {owner: match for match, owner in layout.routed.items()}
+    entries = []
+    for row, owner in enumerate(wiring.dpids[target] for target in wiring.ingress):
+        for dpid, switch in fabric.switches.items():
+            action = switch.rules.get(match_of[owner]) or switch.rules.get(DEFAULT)
+            group = group_of(None if dpid == owner else action, switch.groups)
+            buckets = ((group.buckets[0][0], 1),) if group.kind == "failover" else group.buckets
+            total = sum(weight for _, weight in buckets)
+            for port, weight in buckets:
+                if weight and (dpid, port) in wiring.arc_at:
+                    entries.append((row, wiring.arc_at[dpid, port], weight / total))
+    if not entries:
+        return None
+    routes = Routes.from_entries(network, targets, *map(np.array, zip(*entries, strict=True)))
+    links_off, nodes_off = frozenset(fabric.resting), network.idle_nodes(fabric.resting)
+    power_w = network.power_w(nodes_off, links_off)
+    plan = Plan("found", alpha, nodes_off, links_off, routes, power_w, network.full_power_w, 0.0)
+    try:
+        verify(network, Traffic.none(), plan)
+    except InvalidPlanError:
+        return None
+    names = tuple(network.nodes[target].id for target in targets)
+    reached = arc_flows_mbps(routes, Traffic(names, np.ones((len(names),) * 2))) > 0
+    return replace(plan, routes=replace(routes, shares=routes.shares.multiply(reached).tocsr()))
