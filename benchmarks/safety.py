@@ -22,6 +22,13 @@ from optimizer.options import Options
 
 _POLL_S = 1.0
 _SMALL = "isp:4/4"
+_FAULTS = (
+    ("cut", "none", 0),
+    ("cut", "none", 2),
+    ("cut", "link", 2),
+    ("surge", "none", 0),
+    ("surge", "none", 2),
+)
 _STEADY = f"--poll {_POLL_S} --interval 60 --method mp-mp --step-seconds 20"
 
 
@@ -34,9 +41,7 @@ def _busiest_link(network: Network, files: str, protect: str) -> str:
 def recovery() -> Iterator[Row]:
     """Faults on isp:4/4 at a quarter of its capacity, against the time allowed for each."""
     inputs = read_inputs(_SMALL, load=0.25)
-    for wake_s, protect, kind in (
-        (0, "none", "cut"), (2, "none", "cut"), (2, "link", "cut"), (0, "none", "surge"), (2, "none", "surge"),
-    ):  # fmt: skip
+    for kind, protect, wake_s in _FAULTS:
         network = replace(
             inputs.network, links=tuple(replace(k, wake_s=wake_s) for k in inputs.network.links)
         )
@@ -85,7 +90,7 @@ def soak() -> Iterator[Row]:
 
 
 def full_size() -> Iterator[Row]:
-    """All 373 switches from night to peak and back. CPU is all that the controller's process used."""
+    """All 373 switches from night to peak and back. CPU is the controller's whole process."""
     timing = "--step-seconds 100 --poll 15 --interval 30 --min-dwell 10 --time-limit 15 --gap 0.01"
     result, glances = emulated(f"isp {timing}", factors=[0.38, 1, 0.38])
     times, cpu_s = [g.time for g in glances], [g.cpu_s for g in glances]
@@ -94,6 +99,7 @@ def full_size() -> Iterator[Row]:
         for before, after in pairwise(glances)
         if after.state["reconfigurations"] > before.state["reconfigurations"]
     ]
+    worst_s = max(transitions_s)
     polled = [after for before, after in pairwise(glances) if _age_s(after) < _age_s(before)]
     poll_s = median(
         after.cpu_s - before.cpu_s for before, after in pairwise(polled) if _is_quiet(before, after)
@@ -104,7 +110,7 @@ def full_size() -> Iterator[Row]:
         "Fewest switches connected": str(min(g.state["switches_connected"] for g in glances)),
         "Links asleep": ", ".join(str(step["links_asleep"]) for step in result["steps"]),
         "CPU for a polling period": f"{poll_s:.1f} s, {poll_s / 3:.2f} of 3 s",
-        "CPU for the worst transition": f"{max(transitions_s):.1f} s, {max(transitions_s) / 10:.2f} of 10 s",
+        "CPU for the worst transition": f"{worst_s:.1f} s, {worst_s / 10:.2f} of 10 s",
         "Transitions": str(len(transitions_s)),
     }
 

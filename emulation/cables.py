@@ -64,13 +64,13 @@ class Cables:
     def _run(self) -> None:
         with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK) as changes:
             changes.bind((0, _RTMGRP_LINK))
+            waiter = select.poll()  # A large network has too many descriptors for `select`.
+            waiter.register(changes, select.POLLIN)
             while True:
                 with self._lock:
                     self._review()
                     soonest = min(self._ready_at.values(), default=float("inf"))
-                select.select(
-                    [changes], [], [], max(0, min(_LONGEST_NAP_S, soonest - time.monotonic()))
-                )
+                waiter.poll(1000 * max(0, min(_LONGEST_NAP_S, soonest - time.monotonic())))
                 with suppress(OSError):
                     while changes.recv(65536):
                         pass

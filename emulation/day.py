@@ -7,7 +7,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from statistics import fmean
 from typing import Protocol
+
+import numpy as np
 
 from emulation import layout
 from emulation.controller import ControllerProcess
@@ -150,7 +153,9 @@ class _Day:
             watch.see_state(state := self._controller.state(), time.monotonic())
             if watch.recent_peak > state.get("guard", math.inf):
                 self._faults.see_overload(ports.time)
-            step = watch.step(when, traffic.total_mbps)
+            span_s = np.linspace(watch.began, ports.time, 50) - self._faults.began
+            surge = fmean(surge_factor(setup.events, at_s, at_s) for at_s in span_s)
+            step = watch.step(when, traffic.total_mbps * surge)
             packets = self._sandbox.call(Lab.tally) - self._before
             if ports.time >= ends_at:
                 self._observer.step_ended(step, packets)

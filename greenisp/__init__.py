@@ -1,9 +1,66 @@
 """greenisp: put the idle routers and links of an ISP to sleep.
 
-The names here are the public Python API. Every other module is internal.
+The names in `__all__` are the public Python API. Every other module is internal.
 """
 
-from greenisp.api import from_networkx, save_network
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-__all__ = ["__version__", "from_networkx", "save_network"]
 __version__ = "0.1.0"
+__all__ = [
+    "GreenispError",
+    "InputError",
+    "InvalidPlanError",
+    "Link",
+    "Network",
+    "NoPlanError",
+    "Node",
+    "Options",
+    "Plan",
+    "PolicyOptions",
+    "Simulation",
+    "Trace",
+    "Traffic",
+    "__version__",
+    "from_networkx",
+    "load",
+    "load_plan",
+    "plan",
+    "register_method",
+    "route",
+    "save_network",
+    "save_plan",
+    "simulate",
+    "verify",
+]
+
+if TYPE_CHECKING:
+    from greenisp.api import (
+        from_networkx,
+        load,
+        load_plan,
+        plan,
+        register_method,
+        route,
+        save_network,
+        save_plan,
+        simulate,
+        verify,
+    )
+    from netmodel.errors import GreenispError, InputError, InvalidPlanError, NoPlanError
+    from netmodel.network import Link, Network, Node
+    from netmodel.plan import Plan
+    from netmodel.traffic import Trace, Traffic
+    from optimizer.options import Options, PolicyOptions
+    from optimizer.simulation import Simulation
+else:
+
+    def __getattr__(name: str) -> object:
+        """Load NumPy and the solvers on first use, so that `greenisp --help` stays quick."""
+        if name not in __all__:
+            raise AttributeError(f"module 'greenisp' has no attribute {name!r}")
+        modules = map(import_module, ("netmodel.errors", "netmodel.network", "greenisp.api"))
+        return next(getattr(module, name) for module in modules if hasattr(module, name))
+
+    def __dir__() -> list[str]:
+        return __all__

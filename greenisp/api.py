@@ -1,30 +1,151 @@
-"""The public Python functions. They import late, since the command line loads this package too."""
+"""The public Python functions."""
 
 import logging
-from os import PathLike
+from collections.abc import Iterable
+from os import PathLike, fspath
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Literal
 
-if TYPE_CHECKING:
-    from netmodel.network import Network
+import msgspec
+
+from greenisp.commands.file_options import FileOptions
+from greenisp.inputs import read_inputs
+from netmodel import verify as verifier
+from netmodel.errors import InputError, suggest
+from netmodel.formats import load as readers
+from netmodel.formats import native
+from netmodel.formats.reading import Notes, Reading
+from netmodel.network import Network
+from netmodel.plan import Plan
+from netmodel.scenarios.day import paper_day
+from netmodel.traffic import Trace, Traffic
+from optimizer import methods, simulation
+from optimizer.capacity import plan_without
+from optimizer.options import SERIES_GAP, Options, PolicyOptions
+from optimizer.protection.failures import require_protected
+from optimizer.simulation import Simulation
+
+_Path = str | PathLike[str]
 
 
-def from_networkx(graph: Any) -> "Network":
-    """Read a NetworkX graph, whose attributes have the names of a table's columns.
+def load(
+    network: _Path,
+    traffic: _Path | None = None,
+    *,
+    scale: float | None = None,
+    load: float | None = None,
+    alpha: float | None = None,
+    seed: int = 0,
+    **file_options: Any,
+) -> tuple[Network, Traffic | Trace]:
+    """Read a network and its traffic as the commands do, with the same options.
 
-    What had to be assumed is logged as warnings of the logger `greenisp`.
+    `file_options` are such as `nodes="routers.csv"` or `power_model="modern"`. What had to be
+    assumed is logged as warnings of the logger `greenisp`.
+
+    >>> network, traffic = load("isp:1/2")
+    >>> len(network.nodes), traffic.nodes
+    (15, ('peering', 'acc0-0', 'acc0-1'))
     """
-    from netmodel.formats.load import network_from_networkx
-    from netmodel.formats.reading import Reading
+    known = FileOptions.__dataclass_fields__
+    for name in file_options.keys() - known.keys():
+        raise InputError(f"load has no option {name!r}{suggest(name, known)}")
+    try:
+        files = msgspec.convert(file_options, FileOptions, dec_hook=lambda kind, value: kind(value))
+    except msgspec.ValidationError as error:
+        raise InputError(str(error).replace("`$.", "`")) from None
+    path = None if traffic is None else Path(traffic)
+    inputs = read_inputs(fspath(network), path, scale, load, alpha, seed, files)
+    _log(inputs.notes)
+    return inputs.network, inputs.traffic
 
-    network = network_from_networkx(graph, reading := Reading())
-    for text in reading.assumptions:
-        logging.getLogger("greenisp").warning("assumed: %s", text)
+
+def from_networkx(graph: Any) -> Network:
+    """Read a NetworkX graph, whose attributes have the names of a table's columns."""
+    network = readers.network_from_networkx(graph, reading := Reading())
+    _log(reading)
     return network
 
 
-def save_network(network: "Network", path: str | PathLike[str]) -> None:
-    """Write a network file that every command reads."""
-    from netmodel.formats.native import write_network
+def _log(notes: Notes) -> None:
+    for text in (*(f"assumed: {text}" for text in notes.assumptions), *notes.warnings):
+        logging.getLogger("greenisp").warning("%s", text)
 
-    write_network(network, Path(path))
+
+def plan(network: Network, traffic: Traffic | Trace, options: Options | None = None) -> Plan:
+    """Find what can sleep under a matrix, or under a trace's busiest. Raises NoPlanError.
+
+    >>> network, traffic = load("isp:1/2", scale=0.4)
+    >>> night = plan(network, traffic, Options(method="mp-mp"))
+    >>> night.saving > 0.5, verify(network, traffic, night) <= 0.5
+    (True, True)
+    """
+    return methods.plan(network, _matrix(traffic), options or Options())
+
+
+def verify(
+    network: Network, traffic: Traffic | Trace, plan: Plan, alpha: float | None = None
+) -> float:
+    """Return a plan's peak utilization, or raise InvalidPlanError with the first rule it breaks."""
+    peak = verifier.verify(network, _matrix(traffic), plan, alpha)
+    require_protected(_matrix(traffic), plan)
+    return peak
+
+
+def _matrix(traffic: Traffic | Trace) -> Traffic:
+    return traffic[traffic.busiest] if isinstance(traffic, Trace) else traffic
+
+
+def simulate(
+    network: Network,
+    traffic: Traffic | Trace,
+    options: Options | None = None,
+    policy: PolicyOptions | Literal["live", "oracle"] = "live",
+) -> Simulation:
+    """Run a trace, or the paper's day with a lone matrix as its peak.
+
+    >>> day = simulate(*load("isp:1/2", scale=0.5), Options(method="mp-mp"), "oracle")
+    >>> len(day.intervals), day.saving > 0.5
+    (48, True)
+    """
+    options = options or Options(gap=SERIES_GAP)
+    trace = traffic if isinstance(traffic, Trace) else paper_day().shape(traffic)
+    trace.require_known()
+    if policy == "oracle":
+        return Simulation.of(network, options, simulation.oracle(network, trace, options))
+    if not isinstance(policy, PolicyOptions) and policy != "live":
+        raise InputError(f"the policy {policy!r} is none of live, oracle or a PolicyOptions")
+    rules = policy if isinstance(policy, PolicyOptions) else PolicyOptions()
+    return Simulation.of(network, options, simulation.live(network, trace, options, rules))
+
+
+def register_method(name: str, method: methods.Method) -> None:
+    """Offer `method(network, traffic, options) -> Plan` as `Options(method=name)`.
+
+    The verifier judges each plan that it returns. `route` makes one from a choice of links.
+    """
+    methods.register(name, method)
+
+
+def route(
+    network: Network, traffic: Traffic, options: Options, links_off: Iterable[str]
+) -> Plan | None:
+    """The plan in which these links sleep, and so the routers that have no other.
+
+    It is None if the rest cannot join the terminals and carry the traffic within alpha.
+    """
+    return plan_without(network, traffic, options, frozenset(links_off))
+
+
+def save_network(network: Network, path: _Path) -> None:
+    """Write a network file that every command reads."""
+    native.write_network(network, Path(path))
+
+
+def save_plan(plan: Plan, path: _Path) -> None:
+    native.write_plan(plan, Path(path))
+
+
+def load_plan(path: _Path, network: Network) -> Plan:
+    """Read a plan as it is stated. `verify` judges it."""
+    return readers.load_plan(Path(path), network)

@@ -4,6 +4,7 @@ import io
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -25,18 +26,24 @@ app = typer.Typer(
     "  greenisp check network.json --traffic traffic.csv\n"
     "  greenisp controller lab.json",
 )
-app.command()(emulate.demo)
-for command in (
-    emulate.emulate,
-    controller.controller,
-    controller.wake,
-    plan.plan,
-    simulate.simulate,
-    check.check,
-    export.export,
-):
-    app.command()(with_file_options(command))
-app.command()(reproduce.reproduce)
+
+_EXAMPLES: dict[Callable[..., None], tuple[str, ...]] = {
+    emulate.demo: ("--report day.html",),
+    emulate.emulate: (
+        "isp:4/4 --load 0.8 --steps 12 --step-seconds 10",
+        "isp:2/2 --scenario faults.yaml",
+    ),
+    controller.controller: ("lab.json --dry-run", "lab.json --protect link --power-hook ./pdu"),
+    controller.wake: ("lab.json",),
+    plan.plan: ("isp --scale 0.38 --out plan.json", "links.csv --protect link --report plan.html"),
+    simulate.simulate: ("isp:4/4 --load 0.8 --report day.html", "links.csv --traffic trace.csv"),
+    check.check: ("links.csv", "isp --scale 0.38 --plan plan.json"),
+    export.export: ("isp:4/4 --load 0.8 --out small",),
+    reproduce.reproduce: ("--quick",),
+}
+for command, examples in _EXAMPLES.items():
+    lines = "".join(f"\n  greenisp {command.__name__} {example}" for example in examples)
+    app.command(epilog=f"\b\nExamples:{lines}")(with_file_options(command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -54,7 +61,7 @@ def _greenisp(
     """Put the idle routers and links of an ISP to sleep, without losing a packet."""
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 1 when the work failed, and 2 for bad input or usage."""
     # The matrices are small, and idle BLAS threads would spin on the core that the solver needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -62,7 +69,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # Names may not fit the locale.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # So clean-ups run.
     try:
-        app(prog_name="greenisp")
+        app(arguments, prog_name="greenisp")
     except GreenispError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -58,7 +58,7 @@ class EmulationProgress:
 
     def started(self, http: str, folder: Path, bridge: str, peak_packets_per_s: float) -> None:
         self._console.print(
-            f"State:    http://{http}/\n"
+            f"Live:     http://{http}/\n"
             f"Metrics:  http://{http}/metrics\n"
             f"Log:      {folder}/controller.log\n"
             f"Switches: OVS_RUNDIR={folder} ovs-ofctl -O OpenFlow13 show {bridge}\n"
@@ -107,26 +107,33 @@ def summary(result: Result) -> dict[str, Any]:
     }
 
 
+def run_facts(result: Result) -> dict[str, str]:
+    packets = result.packets
+    facts = {
+        "Reconfigurations": str(result.reconfigurations),
+        "Packets": f"{packets.sent:,} sent, {packets.lost:,} lost, "
+        f"{packets.duplicated:,} duplicated, {packets.misdelivered:,} misdelivered",
+    }
+    for number, outcome in enumerate(result.events, start=1):
+        loss = f"{outcome.packets_lost:,} packets lost within {outcome.outage_s:.2f} s"
+        overload = f"; a link was over the guard's threshold for up to {outcome.overload_s:.1f} s"
+        facts[f"Fault {number}"] = (
+            f"at {outcome.at_s:g} s, {outcome.event}: {loss if outcome.packets_lost else 'no loss'}"
+            + overload * bool(outcome.overload_s)
+        )
+    return facts
+
+
 def print_summary(result: Result, protect: str) -> None:
     cost_w = fmean(step.protection_cost_w for step in result.steps)
     power_w = result.full_power_w * (1 - result.saving)
-    packets = result.packets
     print()
     print_facts(
         {
             "Energy saved": f"{result.saving:.1%} of {watts(result.full_power_w)} all day",
             **protection(protect, cost_w, power_w, result.full_power_w),
-            "Reconfigurations": str(result.reconfigurations),
             "Busiest link": f"{result.peak_utilization:.1%}",
-            "Packets": f"{packets.sent:,} sent, {packets.lost:,} lost, "
-            f"{packets.duplicated:,} duplicated, {packets.misdelivered:,} misdelivered",
+            **run_facts(result),
         }
     )
-    for outcome in result.events:
-        loss = f"{outcome.packets_lost:,} packets lost within {outcome.outage_s:.2f} s"
-        overload = f"; a link was over the guard's threshold for up to {outcome.overload_s:.1f} s"
-        print(
-            f"At {outcome.at_s:g} s, {outcome.event}: {loss if outcome.packets_lost else 'no loss'}"
-            + overload * bool(outcome.overload_s)
-        )
     print(MODELED)

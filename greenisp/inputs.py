@@ -19,6 +19,7 @@ from netmodel.scenarios import builtin, is_builtin
 from netmodel.scenarios.day import paper_day
 from netmodel.scenarios.gravity import gravity
 from netmodel.traffic import Trace, Traffic
+from netmodel.wording import listed
 from optimizer.capacity import scale_for_load
 from optimizer.options import Options
 
@@ -29,6 +30,9 @@ class Inputs:
     traffic: Traffic | Trace
     alpha: float
     notes: Reading
+    origin: str
+    """The names of what was read, for people."""
+    traffic_origin: str
 
     @property
     def first(self) -> Traffic:
@@ -51,8 +55,7 @@ class Inputs:
             trace = (load_profile(profile, self.notes) if profile else paper_day()).shape(trace)
         elif profile:
             raise InputError("--profile shapes a lone matrix, and this traffic is a trace")
-        if not trace.known.any():
-            raise InputError("the traffic is empty, so there is nothing to replay")
+        trace.require_known()
         return trace
 
 
@@ -96,12 +99,17 @@ def read_inputs(
     network, traffic, alpha = read_network(
         name, alpha, seed, reading, with_traffic=not traffic_path
     )
+    origin = traffic_path.name if traffic_path else "the network's own" if traffic else "gravity"
+    if scale is not None:
+        origin += f", times {scale:g}"
     if traffic_path:
         traffic = load_traffic(traffic_path, network, reading)
     with blame(name):
         if traffic is None:
             network, traffic = _invent_traffic(network, alpha, seed, reading)
-        inputs = Inputs(network, traffic, alpha, reading)
+        inputs = Inputs(
+            network, traffic, alpha, reading, name if is_builtin(name) else Path(name).name, origin
+        )
         require_connected(network, inputs.first.terminals(network))
     if load is not None:
         scale = scale_for_load(network, traffic, load, alpha)
@@ -118,7 +126,7 @@ def _invent_traffic(
         f"is drawn with seed {seed}, and scaled until shortest paths reach alpha"
     )
     if apart := [new.id for old, new in zip(network.nodes, kept.nodes, strict=True) if old != new]:
-        names = ", ".join(apart[:10]) + (", ..." if apart[10:] else "")
+        names = listed(apart, 10)
         notes.warn(
             f"{len(apart)} routers have no path to the rest, get no traffic and stay on: {names}"
         )

@@ -6,6 +6,8 @@ from typing import Any
 from greenisp import output
 from greenisp.output import MODELED, print_facts
 from netmodel.plan import saving
+from netmodel.tariff import Tariff
+from optimizer.options import PolicyOptions
 from optimizer.simulation import Simulation
 
 
@@ -30,7 +32,7 @@ def rows(result: Simulation) -> list[dict[str, Any]]:
     ]
 
 
-def summary(result: Simulation, price_per_kwh: float) -> dict[str, Any]:
+def summary(result: Simulation, tariff: Tariff) -> dict[str, Any]:
     energy = result.energy
     return {
         "energy_kwh": energy.kwh,
@@ -42,12 +44,22 @@ def summary(result: Simulation, price_per_kwh: float) -> dict[str, Any]:
         "protection_cost_kwh": result.protection_cost_kwh,
         "daily_kwh": energy.daily_kwh,
         "yearly_saved_kwh": energy.yearly_saved_kwh,
-        "yearly_saved_eur": energy.yearly_saved_money(price_per_kwh),
+        "yearly_saved_eur": energy.yearly_saved_kwh * tariff.eur_per_kwh,
+        "yearly_saved_co2_kg": energy.yearly_saved_kwh * tariff.co2_g_per_kwh / 1000,
         "peak_utilization": result.peak_utilization,
         "share_over_alpha": result.share_over_alpha,
         "max_changes_per_device_day": result.max_changes_per_device_day,
         "steps": rows(result),
     }
+
+
+def policy_words(rules: PolicyOptions | None) -> str:
+    if rules is None:
+        return "oracle: each interval is planned with its own traffic known"
+    return (
+        f"live, which sees only the past: a plan every {rules.interval_s:g} s, headroom "
+        f"{rules.headroom:.0%}, a dwell of {rules.min_dwell_s:g} s, {rules.max_changes} changes"
+    )
 
 
 def warnings(result: Simulation) -> Iterator[str]:
@@ -61,10 +73,10 @@ def warnings(result: Simulation) -> Iterator[str]:
         yield f"in {cut_short} of {total} intervals, the time limit cut the search short"
 
 
-def print_summary(result: Simulation, price_per_kwh: float) -> None:
+def print_summary(result: Simulation, tariff: Tariff) -> None:
     energy = result.energy
     mean_w = 1000 / energy.hours
-    money = f"{energy.yearly_saved_money(price_per_kwh):,.0f} EUR at {price_per_kwh:g} a kWh"
+    money = f"{energy.yearly_saved_kwh * tariff.eur_per_kwh:,.0f} EUR"
     print_facts(
         {
             "Network": f"{result.network.name}, over {energy.hours:g} hours",
@@ -76,7 +88,8 @@ def print_summary(result: Simulation, price_per_kwh: float) -> None:
                 energy.kwh * mean_w,
                 result.network.full_power_w,
             ),
-            "Saved in a year": f"{energy.yearly_saved_kwh:,.0f} kWh, or {money}",
+            "Saved in a year": f"{energy.yearly_saved_kwh:,.0f} kWh, "
+            f"or {money} at {tariff.eur_per_kwh:g} a kWh",
             "Busiest link": f"{result.peak_utilization:.1%}; above alpha in "
             f"{result.share_over_alpha:.1%} of the intervals",
             "Changes": f"at most {result.max_changes_per_device_day} for a device in a day",

@@ -10,9 +10,6 @@ from netmodel.plan import Plan, saving
 from netmodel.traffic import Traffic
 from netmodel.verify import arc_loads_mbps
 
-PRICE_EUR_PER_KWH = 0.092
-"""The paper's price of electricity."""
-
 _HOURS_PER_DAY, _DAYS_PER_YEAR = 24, 365
 
 
@@ -82,6 +79,3 @@ class Energy:
     @property
     def yearly_saved_kwh(self) -> float:
         return (self.full_kwh - self.kwh) / self.hours * _HOURS_PER_DAY * _DAYS_PER_YEAR
-
-    def yearly_saved_money(self, price_per_kwh: float = PRICE_EUR_PER_KWH) -> float:
-        return self.yearly_saved_kwh * price_per_kwh

@@ -106,6 +106,10 @@ class Trace:
         """The index of the matrix with the most traffic."""
         return int(self.totals_mbps.argmax())
 
+    def require_known(self) -> None:
+        if not self.known.any():
+            raise InputError("the traffic is empty, so there is nothing to replay")
+
     def scaled(self, factor: float) -> "Trace":
         return replace(self, factors=self.factors * factor, totals_mbps=self.totals_mbps * factor)
 

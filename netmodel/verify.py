@@ -83,9 +83,12 @@ def arc_loads_mbps(routes: Routes, traffic: Traffic, links_on: Mask | None = Non
     return np.asarray(arc_flows_mbps(routes, traffic, links_on).sum(axis=0), dtype=float)
 
 
+def utilization(routes: Routes, traffic: Traffic) -> Floats:
+    return arc_loads_mbps(routes, traffic) / routes.network.arc_capacity_mbps
+
+
 def peak_utilization(routes: Routes, traffic: Traffic) -> float:
-    used = arc_loads_mbps(routes, traffic) / routes.network.arc_capacity_mbps
-    return float(used.max(initial=0))
+    return float(utilization(routes, traffic).max(initial=0))
 
 
 def _slices(count: int, size: int) -> Iterator[slice]:

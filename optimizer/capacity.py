@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from netmodel.errors import InputError, NoPlanError
+from netmodel.errors import InputError, NoPlanError, suggest
 from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.traffic import Trace, Traffic
 from netmodel.verify import peak_utilization
 from optimizer.options import Options
 from optimizer.problem import Problem
-from optimizer.splitting import SLACK, Splitter
+from optimizer.splitting import SLACK, Splitter, route
 
 
 class OverloadError(NoPlanError):
@@ -45,6 +45,18 @@ def all_on_balanced(network: Network, traffic: Traffic, options: Options) -> Pla
     splitter.shorten(splitter.balance(problem.deadline) * 1.01, problem.deadline)
     every_node = np.ones(len(network.nodes), dtype=bool)
     return problem.plan(problem.everything, splitter.routes(), every_node, capped=False)
+
+
+def plan_without(
+    network: Network, traffic: Traffic, options: Options, links_off: frozenset[str]
+) -> Plan | None:
+    """The plan in which these links sleep, or None if they may not or the traffic needs them."""
+    for name in links_off - network.link_index.keys():
+        raise InputError(f"there is no link {name!r}{suggest(name, network.link_index)}")
+    problem = Problem(network, traffic, options)
+    links_on = np.array([link.id not in links_off for link in network.links], dtype=bool)
+    routes = None if (problem.pinned_links & ~links_on).any() else route(problem, links_on)
+    return None if routes is None else problem.plan(links_on, routes)
 
 
 def scale_for_load(network: Network, traffic: Traffic | Trace, load: float, alpha: float) -> float:

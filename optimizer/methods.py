@@ -3,11 +3,13 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from pkgutil import resolve_name
 
-from netmodel.errors import InputError, suggest
+from netmodel.errors import InputError, NoPlanError, suggest
 from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
+from netmodel.verify import verify
 from optimizer.auto.planner import auto
 from optimizer.greedy import HEURISTICS, greedy
 from optimizer.ilp.methods import exact, reduced, steiner
@@ -29,12 +31,41 @@ METHODS: dict[str, Method] = {
 }
 
 
+_BUILT_IN = frozenset(METHODS)
+
+
+def register(name: str, method: Method) -> None:
+    if name in _BUILT_IN:
+        raise InputError(f"{name!r} is the name of a built-in method")
+    METHODS[name] = _verified(method)
+
+
+def _verified(method: Method) -> Method:
+    """The built-in methods have the verifier judge their plans themselves."""
+
+    def run(network: Network, traffic: Traffic, options: Options) -> Plan:
+        result = method(network, traffic, options)
+        if not isinstance(result, Plan):
+            raise NoPlanError(f"{options.method} returned {type(result).__name__}, not a plan")
+        peak = verify(network, traffic, result, options.alpha)
+        return replace(result, method=options.method, alpha=options.alpha, peak_utilization=peak)
+
+    return run
+
+
 def method_named(name: str) -> Method:
-    if name not in METHODS:
+    """One of the table's, or MODULE:FUNCTION."""
+    if name in METHODS:
+        return METHODS[name]
+    if ":" not in name:
+        known = ", ".join(METHODS)
+        raise InputError(f"the method {name!r} is none of {known}{suggest(name, METHODS)}")
+    try:
+        return _verified(resolve_name(name))
+    except (AttributeError, ImportError, ValueError) as error:
         raise InputError(
-            f"the method {name!r} is none of {', '.join(METHODS)}{suggest(name, METHODS)}"
-        )
-    return METHODS[name]
+            f"cannot load the method {name!r}: {error}. Is it on PYTHONPATH?"
+        ) from None
 
 
 def plan(network: Network, traffic: Traffic, options: Options) -> Plan:

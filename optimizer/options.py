@@ -1,12 +1,14 @@
 """What a caller may ask of any planning method, and of the policy over time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from netmodel.errors import InputError, suggest
 
 SOLVERS = ("cbc", "highs", "gurobi")
 PROTECTIONS = ("none", "link", "node")
+SERIES_GAP = 0.005
+"""Proving the last half percent would take most of the time of a long series."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Options:
     seed: int = 0
     protect: str = "none"
     """The single failures that the devices left on must survive."""
+    _: KW_ONLY
     links_kept_on: frozenset[str] = frozenset()
     """Links that may not sleep in this plan."""
     links_off_now: frozenset[str] | None = None

@@ -191,6 +191,6 @@ def decide(request: Request, options: Options) -> Decision:
         if current.links_off or is_better:
             return Decision(f"{why}, so everything is on", fallback)
         return Decision(f"{why}, and everything is on", None)
-    if not trouble and candidate.power_w >= current.power_w * (1 - MIN_GAIN):
-        return Decision(f"{reason}; no better plan", None)
-    return Decision(f"{reason}; {trouble or 'a plan saves more'}", candidate)
+    if candidate.power_w < current.power_w * (1 - MIN_GAIN):
+        return Decision(f"{reason}; a plan saves more", candidate)
+    return Decision(f"{reason}; {trouble or 'no better plan'}", candidate if trouble else None)

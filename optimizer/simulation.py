@@ -1,19 +1,20 @@
 """A day or a long trace, offline."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import partial
 from itertools import pairwise
 
+from netmodel.arrays import Floats
 from netmodel.errors import NoPlanError
 from netmodel.measures import Energy, energy_per_bit_j, network_load, saving_by_class
 from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.traffic import Trace, Traffic
-from netmodel.verify import TOLERANCE, peak_utilization
+from netmodel.verify import TOLERANCE, utilization
 from optimizer.capacity import all_on_balanced
 from optimizer.methods import plan
 from optimizer.options import Options, PolicyOptions
@@ -44,6 +45,16 @@ class Interval:
     protection_cost_w: float = 0.0
     reason: str | None = None
     """Why the live policy made a change at this time."""
+    utilization: Floats | None = field(default=None, compare=False)
+    """By arc. A Simulation drops it, to save memory."""
+
+    def names_asleep(self, network: Network) -> tuple[frozenset[str], frozenset[str]]:
+        """Of the routers, and of the links."""
+        links = self.asleep >> len(network.nodes)
+        return (
+            frozenset(name for name, bit in network.node_index.items() if self.asleep >> bit & 1),
+            frozenset(name for name, bit in network.link_index.items() if links >> bit & 1),
+        )
 
     @property
     def energy_per_bit_j(self) -> float | None:
@@ -66,12 +77,13 @@ def _interval(slot: _Slot, running: Plan, bound_w: float | None, failure: str | 
     network = running.routes.network
     bits = [network.node_index[name] for name in running.nodes_off]
     bits += (len(network.nodes) + network.link_index[name] for name in running.links_off)
+    used = utilization(running.routes, traffic)
     return Interval(
         time,
         seconds,
         running.power_w,
         traffic.total_mbps,
-        peak_utilization(running.routes, traffic),
+        float(used.max(initial=0)),
         network_load(traffic, running),
         bound_w,
         len(running.nodes_off),
@@ -81,6 +93,7 @@ def _interval(slot: _Slot, running: Plan, bound_w: float | None, failure: str | 
         running.timed_out,
         failure,
         running.protection_cost_w,
+        utilization=used,
     )
 
 
@@ -130,8 +143,8 @@ def live(
         if traffic.total_mbps:
             interval = _interval(slot, running, None, None)
             if routed is not running:  # Traffic stays where it was while devices wake.
-                peak = max(peak_utilization(p.routes, traffic) for p in (routed, running))
-                interval = replace(interval, peak_utilization=peak)
+                used = max((utilization(p.routes, traffic) for p in (routed, running)), key=max)
+                interval = replace(interval, peak_utilization=float(used.max()), utilization=used)
             yield replace(interval, reason=reason)
         else:
             yield Interval(time, seconds, network.full_power_w)
@@ -152,11 +165,19 @@ class Simulation:
     options: Options
     intervals: Sequence[Interval]
 
+    @classmethod
+    def of(cls, network: Network, options: Options, intervals: Iterable[Interval]) -> "Simulation":
+        return cls(network, options, [replace(each, utilization=None) for each in intervals])
+
     @property
     def energy(self) -> Energy:
         return Energy.of(
             ((i.power_w, i.seconds) for i in self.intervals), self.network.full_power_w
         )
+
+    @property
+    def saving(self) -> float:
+        return self.energy.saving
 
     @property
     def protection_cost_kwh(self) -> float:

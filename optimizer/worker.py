@@ -28,6 +28,8 @@ class Worker(Generic[_T]):
 
     def __init__(self) -> None:
         self._pipe, far_end = Pipe()
+        for end in (self._pipe, far_end):  # Under eventlet's patches, they come non-blocking.
+            os.set_blocking(end.fileno(), True)
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed in close)
         self.busy = False
         with far_end:

@@ -15,6 +15,7 @@ from ryuapp.framework import (
     ofp,
     ofp_event,
     set_ev_cls,
+    start,
 )
 from ryuapp.messages import Batch, Connected, Disconnected, Event
 from ryuapp.session import Session
@@ -40,18 +41,20 @@ class Tick(EventBase):
 class GreenIsp(App):
     OFP_VERSIONS = (ofp.OFP_VERSION,)
 
-    def __init__(self, *, engine: Engine) -> None:
-        super().__init__()
-        self._engine, self._wiring = engine, engine.wiring
+    _engine: Engine
+
+    def __init__(self, *arguments: Any, **contexts: Any) -> None:
+        super().__init__(*arguments, **contexts)
         self._sessions: dict[int, Session] = {}
         self._refused: set[int] = set()
         self._tick_due = False
         self.crash: Exception | None = None
         """The framework would log an error in a handler and go on with half a state."""
 
-    def start(self) -> None:
-        super().start()
-        self.threads.append(hub.spawn(self._keep_time))
+    def drive(self, engine: Engine) -> None:
+        """Start. Until now, events have waited in the queue."""
+        self._engine = engine
+        start(self, self._keep_time)
 
     def _keep_time(self) -> None:
         while self.is_active:
@@ -72,7 +75,7 @@ class GreenIsp(App):
             if self._session(datapath):
                 del self._sessions[dpid]
                 self._pass_on(Disconnected(dpid))
-        elif dpid in self._wiring.node_of:
+        elif dpid in self._engine.wiring.node_of:
             replaced = self._sessions.get(dpid)
             self._sessions[dpid] = Session(datapath)
             self._pass_on(Connected(dpid))

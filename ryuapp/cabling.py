@@ -5,7 +5,8 @@ import struct
 from collections import defaultdict
 from contextlib import suppress
 
-from ryuapp.fabric import Fabric, listed
+from netmodel.wording import listed
+from ryuapp.fabric import Fabric
 from ryuapp.journal import Journal
 from ryuapp.messages import Orders, SendFrame
 from ryuapp.rules import LLDP

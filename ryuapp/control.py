@@ -9,11 +9,12 @@ from netmodel.network import Network
 from netmodel.paths import are_connected
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
+from netmodel.wording import asleep, listed
 from optimizer.policy import Decision, Policy, Request
 from optimizer.relief import relief
 from ryuapp.cabling import Cabling
 from ryuapp.enactor import Enactor
-from ryuapp.fabric import Fabric, Trouble, listed
+from ryuapp.fabric import Fabric, Trouble
 from ryuapp.journal import Journal
 from ryuapp.planning import Planner
 from ryuapp.settings import Settings
@@ -87,6 +88,8 @@ class Control:
 
     def _reason(self) -> str:
         """Why the work under way must give way, or nothing."""
+        if self._alarm == "stopping":
+            return self._alarm
         return self._fabric.trouble.since(self._trouble) or self._alarm or ""
 
     def run(self) -> Script[None]:
@@ -200,7 +203,7 @@ class Control:
         is_whole = are_connected(network, Traffic.none().terminals(network))
         self._may_sleep = is_whole and not adrift(fabric)
         down = fabric.trouble.since(Trouble())
-        alert("failure", f"routing around what is down: {down}" if down else None)
+        alert("failure", f"routing around a failure: {down}" if down else None)
         ingress = {fabric.wiring.network.nodes[node].id for node in fabric.wiring.ingress}
         apart = listed(ingress - network.node_index.keys()) if is_whole else "some terminals"
         alert("partition", f"no working path leads to {apart}" if apart else None)
@@ -266,4 +269,4 @@ class Control:
 
 
 def _asleep(plan: Plan) -> str:
-    return f"{len(plan.nodes_off)} routers and {len(plan.links_off)} links asleep"
+    return asleep(len(plan.nodes_off), len(plan.links_off))

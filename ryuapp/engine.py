@@ -8,10 +8,11 @@ from dataclasses import replace
 
 from netmodel.paths import require_connected
 from netmodel.traffic import Traffic
+from netmodel.wording import listed
 from ryuapp import arp
 from ryuapp.cabling import Cabling
 from ryuapp.control import Control
-from ryuapp.fabric import Fabric, listed
+from ryuapp.fabric import Fabric
 from ryuapp.hook import Hook
 from ryuapp.journal import Journal
 from ryuapp.messages import (

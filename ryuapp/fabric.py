@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
+from netmodel.wording import listed
 from ryuapp.messages import (
     Action,
     AddGroup,
@@ -37,19 +38,18 @@ class Trouble(NamedTuple):
     def since(self, before: "Trouble") -> str:
         """What has changed, in words."""
         changes = (
-            (self.nodes - before.nodes, "router {} is out of reach"),
-            (self.links - before.links, "link {} failed"),
-            (before.nodes - self.nodes, "router {} is back"),
-            (before.links - self.links, "link {} is back"),
+            (self.nodes - before.nodes, "router", "out of reach"),
+            (self.links - before.links, "link", "down"),
+            (before.nodes - self.nodes, "router", "back"),
+            (before.links - self.links, "link", "back"),
         )
-        return ", ".join(text.format(listed(names)) for names, text in changes if names)
-
-
-def listed(names: Iterable[str], most: int = 5) -> str:
-    ordered = sorted(names)
-    return ", ".join(ordered[:most]) + (
-        f" and {len(ordered) - most} more" if ordered[most:] else ""
-    )
+        return ", and ".join(
+            f"{kind}s {listed(names)} are {now}"
+            if len(names) > 1
+            else f"{kind} {min(names)} is {now}"
+            for names, kind, now in changes
+            if names
+        )
 
 
 @dataclass

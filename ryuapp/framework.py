@@ -1,23 +1,38 @@
-"""The one module that imports the OpenFlow framework: os-ken, the continuation of Ryu."""
+"""The one module that knows which OpenFlow framework runs the app.
+
+That is os-ken 4.2 with eventlet, os-ken 5 with native threads, or Ryu if its manager loaded us.
+"""
 
 import logging
 import os
 import socket
 import ssl
 import struct
+import sys
+import threading
 import warnings
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 os.environ.setdefault("OSKEN_HUB_TYPE", "eventlet")  # The hub is chosen at import.
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # Eventlet and its dependencies warn of their own futures.
-    from os_ken.base.app_manager import AppManager, OSKenApp
-    from os_ken.controller import controller, ofp_event
-    from os_ken.controller.event import EventBase
-    from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
-    from os_ken.controller.ofp_handler import OFPHandler
-    from os_ken.lib import hub
-    from os_ken.ofproto import ofproto_protocol, ofproto_v1_3, ofproto_v1_3_parser
+    if not TYPE_CHECKING and "ryu.base.app_manager" in sys.modules:
+        from ryu.base.app_manager import AppManager
+        from ryu.base.app_manager import RyuApp as App
+        from ryu.controller import controller, ofp_event, ofp_handler
+        from ryu.controller.event import EventBase
+        from ryu.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+        from ryu.lib import hub
+        from ryu.ofproto import ofproto_protocol, ofproto_v1_3, ofproto_v1_3_parser
+    else:
+        from os_ken.base.app_manager import AppManager
+        from os_ken.base.app_manager import OSKenApp as App
+        from os_ken.controller import controller, ofp_event, ofp_handler
+        from os_ken.controller.event import EventBase
+        from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+        from os_ken.lib import hub
+        from os_ken.ofproto import ofproto_protocol, ofproto_v1_3, ofproto_v1_3_parser
 
 __all__ = [
     "COOKIE",
@@ -28,19 +43,21 @@ __all__ = [
     "EventBase",
     "hub",
     "launch",
+    "loaded",
     "ofp",
     "ofp_event",
     "parser",
     "set_ev_cls",
+    "start",
 ]
 
-App = OSKenApp
 ofp = ofproto_v1_3
 parser = ofproto_v1_3_parser
 PROTOCOL = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
 COOKIE = 0x677265656E697370  # "greenisp". Rules with any other cookie are left alone.
 
 _ECHO_INTERVAL_S, _ECHOES_MISSED = 5.0, 5
+_IS_GREEN = getattr(hub, "HUB_TYPE", None) == "eventlet"
 _HANDSHAKE_S = 10.0
 _FLOW_STATS = struct.Struct("!H2xII12xQ8xQ")
 
@@ -73,27 +90,41 @@ class OwnFlowStats(NamedTuple):
 parser.OFPFlowStatsReply.cls_stats_body_cls = OwnFlowStats
 
 
-def launch(
-    app_class: type, listener: socket.socket, tls: ssl.SSLContext | None, **arguments: Any
-) -> Any:
-    """Start an app that serves the switches that connect to a listening socket.
+def loaded(app_class: type) -> Any:
+    """The app, if Ryu's manager has made it already. The manager then listens for switches too."""
+    controller.CONF.set_override("echo_request_interval", _ECHO_INTERVAL_S)
+    controller.CONF.set_override("maximum_unreplied_echo_requests", _ECHOES_MISSED)
+    apps = AppManager.get_instance().applications.values()
+    return next((app for app in apps if isinstance(app, app_class)), None)
+
+
+def launch(app_class: type, listener: socket.socket, tls: ssl.SSLContext | None) -> Any:
+    """Make an app for the switches that connect to a listening socket.
 
     The framework's own listener binds every interface, and shares its port with any other
     controller that asks, so it is left unstarted.
     """
-    controller.CONF.set_override("echo_request_interval", _ECHO_INTERVAL_S)
-    controller.CONF.set_override("maximum_unreplied_echo_requests", _ECHOES_MISSED)
     manager = AppManager.get_instance()
-    handshake = manager.instantiate(OFPHandler)
-    app = manager.instantiate(app_class, **arguments)
-    App.start(handshake)
-    app.start()
-    hub.spawn(_accept, _cooperative(listener), tls)
+    handshake, app = map(manager.instantiate, (ofp_handler.OFPHandler, app_class))
+    start(handshake, lambda: _accept(_cooperative(listener), tls))
     return app
 
 
+def start(app: Any, task: Callable[[], None]) -> None:
+    """Start an app's event loop, and a task beside it. Neither keeps the process alive."""
+
+    def both() -> None:
+        App.start(app)
+        hub.spawn(task)
+
+    if _IS_GREEN:
+        both()
+    else:  # The hub's threads cannot be stopped, but those that a daemon starts are daemons.
+        threading.Thread(target=both, daemon=True).start()
+
+
 def _cooperative(listener: socket.socket) -> Any:
-    if hub.HUB_TYPE != "eventlet":
+    if not _IS_GREEN:
         return listener
     from eventlet.greenio import GreenSocket
 
@@ -102,7 +133,7 @@ def _cooperative(listener: socket.socket) -> Any:
 
 def server_context() -> ssl.SSLContext:
     """A TLS context whose sockets suit the hub."""
-    if hub.HUB_TYPE != "eventlet":
+    if not _IS_GREEN:
         return ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     from eventlet.green.ssl import SSLContext
 
@@ -154,6 +185,8 @@ class _Connection:
         except ssl.SSLError as error:
             if "timed out" in str(error):
                 raise
+            return b""
+        except ValueError:  # It reads on after it has shut a TLS connection down.
             return b""
         return data
 

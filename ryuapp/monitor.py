@@ -8,7 +8,7 @@ import numpy as np
 from netmodel.arrays import Floats
 from netmodel.errors import InvalidPlanError
 from netmodel.plan import Plan
-from netmodel.verify import TOLERANCE, arc_loads_mbps
+from netmodel.verify import TOLERANCE, utilization
 from ryuapp.control import Control
 from ryuapp.fabric import Fabric
 from ryuapp.journal import Journal
@@ -93,8 +93,7 @@ class Monitor:
 
     def _follow(self, plan: Plan, measurement: Measurement) -> Floats:
         whole, network = self._fabric.wiring.network, plan.routes.network
-        loads_mbps = arc_loads_mbps(plan.routes, measurement.traffic.among(network))
         used = np.zeros((len(whole.links), 2))
         links = [whole.link_index[link.id] for link in network.links]
-        used[links] = (loads_mbps / network.arc_capacity_mbps).reshape(-1, 2)
+        used[links] = utilization(plan.routes, measurement.traffic.among(network)).reshape(-1, 2)
         return used.ravel()

@@ -6,12 +6,12 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
-from netmodel.errors import GreenispError
+from netmodel.errors import GreenispError, InputError
 from netmodel.network import Network
+from netmodel.wording import listed
 from ryuapp import framework
 from ryuapp.app import GreenIsp
 from ryuapp.engine import Engine
-from ryuapp.fabric import listed
 from ryuapp.hook import program_hook
 from ryuapp.listeners import Tls, address_of, listening
 from ryuapp.planning import ProcessPlanner
@@ -44,7 +44,13 @@ def run(
     for warning in wiring.warnings():
         log.warning("%s", warning)
     with ExitStack() as stack:
-        openflow = stack.enter_context(listening(listen, "--listen"))
+        if app := framework.loaded(GreenIsp):
+            if tls:
+                raise InputError("under Ryu's manager, TLS takes Ryu's own options")
+            address = "the port of Ryu's manager"
+        else:
+            openflow = stack.enter_context(listening(listen, "--listen"))
+            app, address = framework.launch(GreenIsp, openflow, context), address_of(openflow)
         web = stack.enter_context(listening(http, "--http")) if http else None
         planner = stack.enter_context(closing(ProcessPlanner(settings.planning)))
         engine = Engine(wiring, settings, planner, hook)
@@ -53,8 +59,8 @@ def run(
             signal.signal(number, lambda number, _: signals.append(number))
         if web:
             stack.enter_context(serving(web, lambda: engine.status))
-        app = framework.launch(GreenIsp, openflow, context, engine=engine)
-        announce(address_of(openflow), address_of(web) if web else None)
+        app.drive(engine)
+        announce(address, address_of(web) if web else None)
         remind_at = time.monotonic() + _REMINDER_S
         while not (engine.finished or app.crash or len(signals) > 1):
             if signals:

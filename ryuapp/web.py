@@ -1,53 +1,102 @@
-"""The read-only HTTP side: metrics, state, health and a page for people."""
+"""The read-only HTTP side: metrics, state, health and the live page."""
 
 import json
+import math
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+import uuid
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from html import escape
+from functools import cached_property
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, generate_latest
 
+from ryuapp import pages
 from ryuapp.metrics import StatusCollector
 from ryuapp.status import Status
 
 _STUCK_S = 30.0
-_TEXT = "text/plain; charset=utf-8"
+_TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
+
+
+class _Response(NamedTuple):
+    text: str
+    content_type: str = _TEXT
+    code: int = 200
+
+
+class _Site:
+    def __init__(self, status: Callable[[], Status]) -> None:
+        self._status, self._id = status, uuid.uuid4().hex
+        self._registry = CollectorRegistry()
+        self._registry.register(StatusCollector(status))
+
+    @cached_property
+    def _page(self) -> str:
+        status = self._status()
+        data = {"alpha": status.settings.planning.alpha, "page": self._id}
+        return pages.render(pages.__name__, "live.html", status.network, data)
+
+    def respond(self, target: str) -> _Response:
+        now, status = time.monotonic(), self._status()
+        is_healthy = not status.now or now - status.now < _STUCK_S
+        path, _, query = target.partition("?")
+        match path:
+            case "/metrics":
+                return _Response(
+                    generate_latest(self._registry).decode(), f"{_TEXT}; version=0.0.4"
+                )
+            case "/api/state":
+                state = status.as_json(now) | {"healthy": is_healthy, "page": self._id}
+                return _Response(json.dumps(state), _JSON)
+            case "/api/history":
+                after = -math.inf
+                with suppress(ValueError):
+                    after = float(query.removeprefix("after="))
+                news = [
+                    s._asdict() | {"age_s": now - s.time} for s in status.history if s.time > after
+                ]
+                return _Response(json.dumps(news), _JSON)
+            case "/healthz":
+                return (
+                    _Response("ok\n") if is_healthy else _Response("the loop is stuck\n", code=503)
+                )
+            case "/":
+                return _Response(self._page, "text/html; charset=utf-8")
+            case "/plotly.js":
+                return _Response(pages.chart_library(), "text/javascript; charset=utf-8")
+        return _Response("not found; try /, /metrics, /api/state or /healthz\n", code=404)
 
 
 @contextmanager
 def serving(listener: socket.socket, status: Callable[[], Status]) -> Iterator[None]:
-    registry = CollectorRegistry()
-    registry.register(StatusCollector(status))
-
-    def respond(path: str) -> tuple[int, str, bytes]:
-        now, latest = time.monotonic(), status()
-        match path.partition("?")[0]:
-            case "/metrics":
-                return 200, f"{_TEXT}; version=0.0.4", generate_latest(registry)
-            case "/api/state":
-                return 200, "application/json", json.dumps(latest.as_json(now)).encode()
-            case "/healthz":
-                alive = not latest.now or now - latest.now < _STUCK_S
-                return (200, _TEXT, b"ok\n") if alive else (503, _TEXT, b"the loop is stuck\n")
-            case "/":
-                return 200, "text/html; charset=utf-8", _page(latest, now).encode()
-        return 404, _TEXT, b"not found; try /, /metrics, /api/state or /healthz\n"
+    site = _Site(status)
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 30
 
         def do_GET(self) -> None:
-            code, content_type, body = respond(self.path)
-            with suppress(ConnectionError):
-                self.send_response(code)
-                self.send_header("Content-Type", content_type)
+            self._send(site.respond(self.path))
+
+        do_HEAD = do_GET
+
+        def do_POST(self) -> None:
+            self._send(_Response("nothing can be changed over HTTP\n", code=405))
+
+        do_PUT = do_PATCH = do_DELETE = do_POST
+
+        def _send(self, response: _Response) -> None:
+            body = response.text.encode(errors="replace")
+            with suppress(ConnectionError, TimeoutError):
+                self.send_response(response.code)
+                self.send_header("Allow", "GET, HEAD")
+                self.send_header("Content-Type", response.content_type)
                 self.send_header("Content-Length", str(len(body)))
                 self.end_headers()
-                self.wfile.write(body)
+                self.wfile.write(b"" if self.command == "HEAD" else body)
 
         def log_message(self, *_: object) -> None:
             pass
@@ -60,30 +109,3 @@ def serving(listener: socket.socket, status: Callable[[], Status]) -> Iterator[N
             yield
         finally:
             server.shutdown()
-
-
-def _page(status: Status, now: float) -> str:
-    network = status.network
-
-    def asleep(states: Mapping[str, str]) -> str:
-        names = [name for name, state in states.items() if state == "asleep"]
-        return f"{len(names)} of {len(states)}" + (f": {', '.join(names)}" if names else "")
-
-    facts = {
-        "Switches connected": f"{status.switches_connected} of {len(network.nodes)}",
-        "Modeled power": f"{status.power_w:,.0f} W of {network.full_power_w:,.0f} W",
-        "Routers asleep": asleep(status.nodes),
-        "Links asleep": asleep(status.links),
-    }
-    rows = "".join(f"<dt><b>{name}</b><dd>{escape(value)}" for name, value in facts.items())
-    decisions = "".join(
-        f"<li>{now - t:.0f} s ago: {escape(text)}" for t, text, _ in status.decisions
-    )
-    return (
-        '<!doctype html><html lang="en"><meta http-equiv="refresh" content="2">'
-        '<link rel="icon" href="data:,"><title>greenisp</title>'
-        '<body style="font: 16px/1.5 sans-serif; max-width: 50em; margin: 2em auto">'
-        f"<h1>greenisp: {escape(network.name)}</h1><dl>{rows}</dl>"
-        f"<h2>Recent decisions</h2><ul>{decisions}</ul>"
-        '<a href="metrics">Metrics</a> &middot; <a href="api/state">State as JSON</a>'
-    )

@@ -27,13 +27,9 @@ def check(
     files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
     """Say what was read and assumed, and verify a plan."""
+    from greenisp.api import load_plan, verify
     from greenisp.inputs import read_inputs
-    from netmodel.errors import InvalidPlanError
-    from netmodel.formats.load import load_plan
     from netmodel.traffic import Trace
-    from netmodel.verify import verify
-    from optimizer.options import Options
-    from optimizer.protection.failures import weak_spot
 
     inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
     net, given, first = inputs.network, inputs.traffic, inputs.first
@@ -62,8 +58,6 @@ def check(
     if plan:
         stated = load_plan(plan, net)
         peak = verify(net, matrix, stated, alpha)
-        if spot := weak_spot(matrix, stated, Options(protect=stated.protect)):
-            raise InvalidPlanError(f"the plan claims protection, and the loss of {spot} breaks it")
         result["plan"] = {"power_w": stated.power_w, "peak_utilization": peak}
         facts["Plan"] = f"valid: {output.watts(stated.power_w)}, busiest link at {peak:.1%}"
     if as_json:

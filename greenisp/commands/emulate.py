@@ -10,6 +10,7 @@ from greenisp import output
 from greenisp.commands import options as o
 from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
 from netmodel.errors import GreenispError, InputError
+from netmodel.tariff import Tariff
 from optimizer.options import Options, PolicyOptions
 
 Steps = Annotated[
@@ -26,10 +27,19 @@ def demo(
     steps: Steps = _STEPS,
     step_seconds: StepSeconds = _STEP_S,
     http: o.Http = o.DEFAULT_HTTP,
+    report: o.Report = None,
     as_json: o.Json = False,
 ) -> None:
     """Replay a day on a small ISP: emulate isp:4/4 --load 0.8."""
-    emulate("isp:4/4", load=0.8, steps=steps, step_seconds=step_seconds, http=http, as_json=as_json)
+    emulate(
+        "isp:4/4",
+        load=0.8,
+        steps=steps,
+        step_seconds=step_seconds,
+        http=http,
+        report=report,
+        as_json=as_json,
+    )
 
 
 def emulate(
@@ -75,6 +85,9 @@ def emulate(
     gap: o.Gap = Options.gap,
     seed: o.Seed = Options.seed,
     http: o.Http = o.DEFAULT_HTTP,
+    report: o.Report = None,
+    price: o.Price = Tariff.eur_per_kwh,
+    carbon: o.Carbon = Tariff.co2_g_per_kwh,
     as_json: o.Json = False,
     files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
@@ -82,15 +95,21 @@ def emulate(
     from emulation.day import Setup
     from emulation.day import emulate as play
     from emulation.scenario import load_scenario
-    from greenisp.emulated import EmulationProgress, print_summary, summary
+    from greenisp.emulated import EmulationProgress, print_summary, run_facts, summary
     from greenisp.inputs import read_inputs
+    from greenisp.report import page, sources
+    from netmodel.formats.writing import require_writable
 
     if not 1 <= step_seconds <= 3600:
         raise InputError(f"--step-seconds must be from 1 to 3600, not {step_seconds}")
     if packet_rate is not None and not 1 <= packet_rate <= 100_000:
         raise InputError(f"--packet-rate must be from 1 to 100000, not {packet_rate}")
+    require_writable(report)
+    tariff = Tariff(price, carbon)
     inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
-    matrices = inputs.day(profile).sample(steps)
+    limit_s = 0.3 * step_seconds if time_limit is None else time_limit
+    options = Options(method, inputs.alpha, limit_s, gap, solver, seed, protect)
+    trace = inputs.day(profile)
     events = (
         load_scenario(scenario, inputs.network, steps * step_seconds, inputs.notes)
         if scenario
@@ -111,7 +130,7 @@ def emulate(
         "alpha": inputs.alpha,
         "method": method,
         "solver": solver,
-        "time-limit": 0.3 * step_seconds if time_limit is None else time_limit,
+        "time-limit": limit_s,
         "gap": gap,
         "seed": seed,
     }
@@ -121,9 +140,15 @@ def emulate(
         program = [sys.executable, "-P", "-m", "greenisp", "controller", str(file), "--json"]
         return program + [f"--{flag}={value}" for flag, value in every.items() if value is not None]
 
-    setup = Setup(inputs.network, matrices, step_seconds, controller_command, packet_rate, events)
+    setup = Setup(
+        inputs.network, trace.sample(steps), step_seconds, controller_command, packet_rate, events
+    )
     with EmulationProgress(setup) as progress:
         result = play(setup, progress)
+    if report:
+        frames = sources.of_emulation(result, inputs.network, trace, seed)
+        ran = {"Emulation": f"{steps} steps of {step_seconds:g} s", **run_facts(result)}
+        page.write_report(report, "emulation", frames, inputs, options, tariff, ran)
     if as_json:
         output.print_json(summary(result), inputs.notes)
     else:

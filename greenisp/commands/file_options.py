@@ -66,6 +66,8 @@ NO_FILE_OPTIONS = FileOptions()
 
 def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer each field as an option, in place of the command's parameter `files`."""
+    if "files" not in inspect.signature(command).parameters:
+        return command
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "files"]
     added = inspect.signature(FileOptions).parameters
 

@@ -40,7 +40,7 @@ Method = Annotated[
         "--method",
         metavar="M",
         help="auto, opt-v0 to opt-v3, steiner, or a heuristic: NODE-LINK, with nodes in the "
-        "order r, ll, lf or mp, and links in r, lf or mp.",
+        "order r, ll, lf or mp, and links in r, lf or mp. Your own is MODULE:FUNCTION.",
     ),
 ]
 Solver = Annotated[str, Option("--solver", metavar="S", help="For the ILPs: cbc, highs or gurobi.")]
@@ -89,6 +89,11 @@ Protect = Annotated[
         help="The single failures that the devices left on must survive.",
     ),
 ]
+Report = Annotated[
+    Path | None, Option("--report", metavar="FILE.html", help="Write a self-contained report.")
+]
+Price = Annotated[float, Option("--price", metavar="EUR", help="For a kWh of electricity.")]
+Carbon = Annotated[float, Option("--carbon", metavar="GRAMS", help="Of CO2, for a kWh.")]
 Jobs = Annotated[int, Option("--jobs", metavar="N", min=1, help="Plans to make at once.")]
 Dask = Annotated[
     str | None,

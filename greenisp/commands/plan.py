@@ -8,6 +8,7 @@ from typer import Option
 from greenisp import output
 from greenisp.commands import options as o
 from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
+from netmodel.tariff import Tariff
 from optimizer.options import Options
 
 
@@ -24,6 +25,9 @@ def plan(
     gap: o.Gap = Options.gap,
     seed: o.Seed = Options.seed,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the plan file.")] = None,
+    report: o.Report = None,
+    price: o.Price = Tariff.eur_per_kwh,
+    carbon: o.Carbon = Tariff.co2_g_per_kwh,
     as_json: o.Json = False,
     files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
@@ -34,8 +38,8 @@ def plan(
     from netmodel.measures import energy_per_bit_j, network_load, saving_by_class
     from optimizer import methods
 
-    if out:
-        require_writable(out)
+    require_writable(out, report)
+    tariff = Tariff(price, carbon)
     inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
     options = Options(method, inputs.alpha, time_limit, gap, solver, seed, protect)
     matrix = inputs.matrix()
@@ -43,6 +47,11 @@ def plan(
     result = methods.plan(inputs.network, matrix, options)
     if out:
         write_plan(result, out)
+    if report:
+        from greenisp.report import page, sources
+
+        frames = sources.of_plan(result, matrix, seed)
+        page.write_report(report, "plan", frames, inputs, options, tariff, {})
     if as_json:
         measures = {
             "network_load": network_load(matrix, result),

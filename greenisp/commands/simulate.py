@@ -1,6 +1,5 @@
 """`greenisp simulate`."""
 
-import math
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -11,10 +10,8 @@ from greenisp import output
 from greenisp.commands import options as o
 from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
 from netmodel.errors import InputError
-from optimizer.options import Options, PolicyOptions
-
-SERIES_GAP = 0.005
-"""Proving the last half percent would take most of the time of a long series."""
+from netmodel.tariff import Tariff
+from optimizer.options import SERIES_GAP, Options, PolicyOptions
 
 
 class PolicyName(StrEnum):
@@ -44,9 +41,9 @@ def simulate(
     time_limit: o.TimeLimit = Options.time_limit_s,
     gap: o.Gap = SERIES_GAP,
     seed: o.Seed = Options.seed,
-    price: Annotated[
-        float | None, Option(metavar="EUR", help="For a kWh. Default: the paper's 0.092.")
-    ] = None,
+    report: o.Report = None,
+    price: o.Price = Tariff.eur_per_kwh,
+    carbon: o.Carbon = Tariff.co2_g_per_kwh,
     jobs: o.Jobs = 1,
     dask: o.Dask = None,
     csv: Annotated[
@@ -58,23 +55,22 @@ def simulate(
     """Work out what a day or a trace would save, offline."""
     from greenisp import simulated
     from greenisp.inputs import read_inputs
+    from greenisp.report import page, sources
+    from greenisp.report.frames import Frames
     from greenisp.tracking import tracked
     from netmodel.formats.csv_out import write_rows
     from netmodel.formats.writing import require_writable
-    from netmodel.measures import PRICE_EUR_PER_KWH
     from optimizer import simulation
     from optimizer.methods import method_named
     from optimizer.parallel import executor_for
 
-    price = PRICE_EUR_PER_KWH if price is None else price
-    if not 0 <= price < math.inf:
-        raise InputError(f"--price must be 0 or more, not {price}")
+    tariff = Tariff(price, carbon)
+    rules = PolicyOptions(interval, min_dwell, headroom, guard, max_changes)
     if policy is PolicyName.live and (jobs > 1 or dask):
         raise InputError(
             "each live decision follows from the last, so --jobs and --dask need --policy oracle"
         )
-    if csv:
-        require_writable(csv)
+    require_writable(csv, report)
     method_named(method)
     inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
     options = Options(method, inputs.alpha, time_limit, gap, solver, seed, protect)
@@ -84,15 +80,21 @@ def simulate(
         if policy is PolicyName.oracle:
             intervals = simulation.oracle(inputs.network, trace, options, executor)
         else:
-            rules = PolicyOptions(interval, min_dwell, headroom, guard, max_changes)
             intervals = simulation.live(inputs.network, trace, options, rules)
-        done = list(tracked(intervals, "Planning", len(trace)))
-    result = simulation.Simulation(inputs.network, options, done)
+        if report:
+            frames = Frames(inputs.network, trace[0], len(trace), seed)
+            intervals = sources.recorded(intervals, trace, frames)
+        result = simulation.Simulation.of(
+            inputs.network, options, tracked(intervals, "Planning", len(trace))
+        )
     for warning in simulated.warnings(result):
         output.warn(inputs.notes, warning)
     if csv:
         write_rows(simulated.rows(result), csv)
+    if report:
+        how = simulated.policy_words(rules if policy is PolicyName.live else None)
+        page.write_report(report, "simulation", frames, inputs, options, tariff, {"Policy": how})
     if as_json:
-        output.print_json(simulated.summary(result, price), inputs.notes)
+        output.print_json(simulated.summary(result, tariff), inputs.notes)
     else:
-        simulated.print_summary(result, price)
+        simulated.print_summary(result, tariff)

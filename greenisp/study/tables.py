@@ -5,6 +5,7 @@ from itertools import groupby
 from greenisp.study.runs import STANDARD, Row, standard
 from netmodel.measures import Energy, power_by_class_w
 from netmodel.scenarios import builtin
+from netmodel.tariff import Tariff
 from netmodel.verify import arc_loads_mbps
 from optimizer.options import Options
 
@@ -53,7 +54,7 @@ def yearly_savings(day: list[Row]) -> list[Row]:
                 "method": method,
                 "saving": energy.saving,
                 "yearly_saved_gwh": energy.yearly_saved_kwh / 1e6,
-                "yearly_saved_eur": energy.yearly_saved_money(),
+                "yearly_saved_eur": energy.yearly_saved_kwh * Tariff.eur_per_kwh,
                 "runs": len(hours),
                 "runs_cut_short": sum(row["status"] != "done" for row in hours),
             }

@@ -9,8 +9,16 @@ from typing import IO
 from netmodel.errors import InputError
 
 
-def require_writable(path: Path) -> None:
-    """Refuse a hopeless place for a result before the work for it is done."""
+def require_writable(*paths: Path | None) -> None:
+    """Refuse hopeless places for results before the work for them is done."""
+    given = [path for path in paths if path]
+    if len({path.resolve() for path in given}) < len(given):
+        raise InputError(f"two results cannot both go to {given[0]}")
+    for path in given:
+        _require_place(path)
+
+
+def _require_place(path: Path) -> None:
     nearest = next(place for place in (path, *path.resolve().parents) if place.exists())
     if (
         path.is_dir()

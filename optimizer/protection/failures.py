@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from netmodel.arrays import Floats, Ints, Mask
+from netmodel.errors import InvalidPlanError
 from netmodel.network import Network
 from netmodel.paths import NO_ARC, cheapest_forest, forest_loads
 from netmodel.plan import Plan, Routes
@@ -164,3 +165,9 @@ def weak_spot(traffic: Traffic, plan: Plan, options: Options) -> str | None:
         for failure, *_ in found:
             return failure.name
     return None
+
+
+def require_protected(traffic: Traffic, plan: Plan) -> None:
+    """Hold a plan to the protection that it claims."""
+    if spot := weak_spot(traffic, plan, Options(protect=plan.protect)):
+        raise InvalidPlanError(f"the plan claims protection, and the loss of {spot} breaks it")

@@ -14,6 +14,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from tests.support.browser import browser
+from tests.support.monitoring import dashboard_queries, prometheus
 from tests.support.programs import (
     GREENISP,
     SHARED,
@@ -64,13 +66,25 @@ def sleeping_routers(run):
     return [name for name, state in nodes.items() if state == "asleep"]
 
 
-def test_a_day_on_the_small_isp():
-    with emulating("isp:4/4 --load 0.8 --steps 12 --step-seconds 10") as run:
+def test_a_day_on_the_small_isp(tmp_path):
+    """With the live page open in a browser, and a Prometheus scraping."""
+    day = f"isp:4/4 --load 0.8 --steps 12 --step-seconds 10 --report {tmp_path}/day.html"
+    with browser() as visit, emulating(day) as run, prometheus(run.http, tmp_path) as query:
+        live = visit(f"http://{run.http}/")
+        live.page.wait_for_selector("#map .link.on", state="attached")
         bridge = "s-" + wait_for(lambda: sleeping_routers(run))[0]
         wait_for(lambda: not re.search(r"eth\d+\).*\n *config: *0", ofctl(run, "show", bridge)))
         assert "PORT_DOWN" in ofctl(run, "show", bridge)
-        assert re.search(r'greenisp_nodes{state="asleep"} [1-9]', fetch(run, "/metrics"))
+        live.page.wait_for_selector("#map .link.asleep", state="attached")
+        wait_for(lambda: "links asleep, saving" in live.page.inner_text("#decisions"))
+        live.assert_clean()
+        live.page.close()
+        for expression in dashboard_queries(run.http):
+            wait_for(lambda expression=expression: query(expression), timeout_s=20)
         output, said = run.process.communicate()
+        report = visit((tmp_path / "day.html").as_uri())
+        assert "sent, 0 lost" in report.page.inner_text("body")
+        report.assert_clean()
     assert run.process.returncode == 0, said
     result = json.loads(output)
     assert result["packets_sent"] >= 20_000
@@ -101,16 +115,23 @@ def test_measured_abilene_traffic():
     assert result["steps"][-1]["links_asleep"] == 4
 
 
-def test_a_cut_link_shows_as_loss():
-    with emulating("isp:1/2 --scale 0.1 --steps 2 --step-seconds 6") as run:
-        wait_for(lambda: json.loads(fetch(run, "/api/state"))["reconfigurations"])
-        (port,) = re.findall(r" ([12])\(.*\n *config: *0", ofctl(run, "show", "s-acc0-0"))
-        ofctl(run, "mod-port", "s-acc0-0", port, "down")
-        output, said = run.process.communicate()
-    result = json.loads(output)
-    assert run.process.returncode == 1
-    assert "packets were lost" in said
-    assert 0 < result["packets_lost"] < result["packets_sent"]
+def test_a_scenario_file(tmp_path):
+    events = [
+        {"at_s": 0.5, "do": "kill", "for_s": 0},
+        {"at_s": 1, "do": "surge", "factor": 2, "for_s": 1},
+        {"at_s": 4, "do": "restart", "router": "acc0-0", "for_s": 0.5},
+        {"at_s": 7, "do": "cut", "link": "l0"},
+        {"at_s": 7.5, "do": "repair", "link": "l0"},
+    ]
+    (file := tmp_path / "faults.json").write_text(json.dumps({"events": events}))
+    arguments = f"isp:1/2 --steps 1 --step-seconds 9 --packet-rate 200 --scenario {file}".split()
+    result = greenisp_json("emulate", *arguments, ANY_PORT, status=1)
+    kill, surge, restart, *_ = outcomes = result["events"]
+    assert [outcome["at_s"] for outcome in outcomes] == [event["at_s"] for event in events]
+    assert kill["packets_lost"] == surge["packets_lost"] == 0
+    assert restart["event"] == "restart acc0-0"
+    assert restart["outage_s"] > 0.5
+    assert sum(outcome["packets_lost"] for outcome in outcomes) == result["packets_lost"] > 0
 
 
 def controller_of(pids):

@@ -1,6 +1,8 @@
 """The controller alone, on bridges made by hand, with ordinary hosts and OpenFlow over TCP."""
 
+import os
 import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -14,6 +16,20 @@ from tests.support.programs import GREENISP, ROOT, wait_for
 
 PEER = [sys.executable, str(Path(__file__).with_name("tcp_peer.py"))]
 STARTED = {}
+
+
+def controller_command(*arguments):
+    """`scripts/frameworks` names Ryu's manager in $RYU_MANAGER."""
+    if manager := os.environ.get("RYU_MANAGER"):
+        listen = "--ofp-listen-host=127.0.0.1", "--ofp-tcp-listen-port=6653"
+        return (
+            "env",
+            f"GREENISP_CONTROLLER={shlex.join(map(str, arguments))}",
+            manager,
+            *listen,
+            "greenisp.ryu",
+        )
+    return *GREENISP, "controller", *arguments
 
 
 def start(lab, name, log, *command):
@@ -59,7 +75,7 @@ def test_ping_and_tcp_run_through_sleep_and_wake(tmp_path, as_user, stop):
         run("mount", "-t", "tmpfs", "tmpfs", "/run")  # So that `ip netns` stays private too.
         run(ROOT / "examples/lab.sh")
         timing = ["--poll", 1, "--interval", 2, "--min-dwell", 0]
-        launch("controller", *GREENISP, "controller", ROOT / "examples/lab.json", *timing)
+        launch("controller", *controller_command(ROOT / "examples/lab.json", *timing))
         wait_for(lambda: "everything is on" in said("controller"))
         listening = run("ss", "-Hltn")
         assert sorted(re.findall(r"\S+:\d+", listening)) == ["127.0.0.1:6653", "127.0.0.1:9653"]

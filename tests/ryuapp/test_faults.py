@@ -186,7 +186,7 @@ def test_a_dry_run_only_reports():
     rig.mbps[0, 1] = 10
     rig.run_for(10)
     status = rig.engine.status
-    assert rig.told("would leave 1 routers and 2 links asleep, saving 65.8% (dear)")
+    assert rig.told("would leave 1 router and 2 links asleep, saving 65.8% (dear)")
     assert (status.power_w, status.planned_power_w) == (79, 27)
     rig.mbps[0, 1] = 90
     rig.run_for(10)

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 from dataclasses import replace
 from http.client import HTTPConnection
@@ -8,6 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from netmodel.errors import InputError
 from ryuapp.listeners import address_of, listening
+from ryuapp.metrics import METRICS
 from ryuapp.web import serving
 from tests.ryuapp.test_engine import sleeping
 from tests.support.programs import ROOT
@@ -38,8 +40,25 @@ def test_metrics(fetch):
     assert values["greenisp_links", "on"] == 2
     assert values["greenisp_links", "failed"] == 0
     assert values["greenisp_link_utilization_ratio", "a-cheap", "a"] == pytest.approx(0.1)
-    manual = (ROOT / "docs/controller.md").read_text()
-    assert [name for name, *_ in values if f"`{name}" not in manual] == []
+
+
+def test_the_manual_lists_the_metrics_as_the_code_does():
+    rows = [
+        f"| `greenisp_{name}{'{' + ','.join(labels) + '}' if labels else ''}` | {text} |"
+        for name, text, _, labels in METRICS
+    ]
+    manual = (ROOT / "docs/monitoring.md").read_text().splitlines()
+    assert [line for line in manual if line.startswith("| `greenisp_")] == rows, "\n".join(rows)
+
+
+def test_the_deployment_files():
+    for command in ("check config prometheus.yml", "test rules alerts_test.yml"):
+        subprocess.run(["promtool", *command.split()], cwd=ROOT / "deploy", check=True)
+    rules, tests = (
+        (ROOT / "deploy" / name).read_text() for name in ("alerts.yml", "alerts_test.yml")
+    )
+    assert set(re.findall(r"alert: (\w+)", rules)) == set(re.findall(r"alertname: (\w+)", tests))
+    assert set(re.findall(r"greenisp_(\w+)", rules)) <= {metric.name for metric in METRICS}
 
 
 def test_prometheus_accepts_the_metrics(fetch):
@@ -52,7 +71,7 @@ def test_the_other_routes(fetch):
     assert json.loads(fetch("/api/state")[1])["nodes"]["dear"] == "asleep"
     assert "&lt;b&gt;lab" in fetch("/")[1]
     assert fetch("/nothing")[0] == 404
-    assert fetch("/api/state", "POST")[0] == 501
+    assert fetch("/api/state", "POST")[0] == 405
 
 
 def test_health_fails_when_the_loop_is_stuck():

@@ -1,0 +1,27 @@
+"""Counts and lists of names, as messages give them."""
+
+from collections.abc import Iterable
+
+
+def counted(count: int, noun: str) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "link"), counted(1200, "link")
+    ('1 link', '1,200 links')
+    """
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: Iterable[str], most: int = 5) -> str:
+    """The first few names in order.
+
+    >>> listed("dcba", most=2)
+    'a, b and 2 more'
+    """
+    ordered = sorted(names)
+    more = f" and {len(ordered) - most} more" if ordered[most:] else ""
+    return ", ".join(ordered[:most]) + more
+
+
+def asleep(nodes_off: int, links_off: int) -> str:
+    return f"{counted(nodes_off, 'router')} and {counted(links_off, 'link')} asleep"
