@@ -12,13 +12,17 @@ import numpy as np
 from benchmarks.command import measured_command
 from benchmarks.planning import CASES, Row
 from benchmarks.running import Glance, emulated
+from emulation.layout import wired
 from greenisp.inputs import read_inputs
 from netmodel.formats.csv_out import write_traffic
 from netmodel.formats.native import write_network
 from netmodel.network import Network
-from netmodel.verify import arc_loads_mbps
+from netmodel.traffic import Traffic
+from netmodel.verify import arc_flows_mbps
 from optimizer.methods import plan
 from optimizer.options import Options
+from ryuapp.forwarding import forwarding
+from ryuapp.wiring import Wiring
 
 _POLL_S = 1.0
 _SMALL = "isp:4/4"
@@ -32,10 +36,16 @@ _FAULTS = (
 _STEADY = f"--poll {_POLL_S} --interval 60 --method mp-mp --step-seconds 20"
 
 
-def _busiest_link(network: Network, files: str, protect: str) -> str:
-    inputs = read_inputs(files.split()[0], Path(files.split()[2]))
-    planned = plan(inputs.network, inputs.matrix().scaled(1.15), Options("mp-mp", protect=protect))
-    return network.links[int(arc_loads_mbps(planned.routes, inputs.matrix()).argmax()) // 2].id
+def _link_to_cut(network: Network, traffic: Traffic, protect: str) -> str:
+    """The busiest link, or with protection the busiest whose traffic all has a failover group."""
+    wiring = Wiring(network := wired(network, traffic.terminals(network)))
+    planned = plan(network, traffic.scaled(1.15), Options("mp-mp", protect=protect))
+    flows = arc_flows_mbps(planned.routes, traffic).toarray()
+    mbps = flows.sum(axis=0).reshape(-1, 2).sum(axis=1)
+    for row, groups in enumerate(forwarding(wiring, planned, protect).values()):
+        for arc in np.flatnonzero(flows[row]) if protect != "none" else ():
+            mbps[arc // 2] *= groups[wiring.ends[arc][0]].kind != "select"
+    return network.links[int(mbps.argmax())].id
 
 
 def recovery() -> Iterator[Row]:
@@ -50,7 +60,9 @@ def recovery() -> Iterator[Row]:
             write_traffic(inputs.matrix(), Path(folder, "traffic.csv"))
             files = f"{folder}/network.json --traffic {folder}/traffic.csv"
             detail = (
-                {"link": _busiest_link(network, files, protect)} if kind == "cut" else {"factor": 3}
+                {"link": _link_to_cut(network, inputs.matrix(), protect)}
+                if kind == "cut"
+                else {"factor": 3}
             )
             events = [{"at_s": 11.3, "do": kind, **detail}]
             result, glances = emulated(f"{files} {_STEADY} --protect {protect}", events=events)

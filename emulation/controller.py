@@ -11,8 +11,8 @@ from typing import Any, Self
 
 from emulation.machine import EmulationError
 from netmodel.errors import InputError
+from netmodel.wording import last_words
 
-_USAGE_ERROR = 2
 _STOP_TIMEOUT_S = 120
 
 
@@ -92,14 +92,12 @@ class ControllerProcess:
         raise self._death()
 
     def _last_words(self) -> str:
-        lines = (
-            self._log.read_text(errors="replace").strip().splitlines() if self._log.exists() else []
-        )
+        lines = last_words(self._log.read_bytes()) if self._log.exists() else []
         return lines[-1].removeprefix("error: ") if lines else "it said nothing"
 
     def _death(self) -> Exception:
         with suppress(subprocess.TimeoutExpired):
-            if self._process.wait(2) == _USAGE_ERROR:
+            if self._process.wait(2) == InputError.exit_status:
                 return InputError(self._last_words())
         return EmulationError(f"the controller failed: {self._last_words()}")
 

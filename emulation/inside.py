@@ -30,7 +30,6 @@ class Lab:
     _replay: Replay
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
         self.run("mount", "-t", "sysfs", "sysfs", "/sys")
         self.run("ip", "link", "set", "lo", "up")
         with suppress(OSError):  # A kernel without IPv6 sends no router solicitations anyway.

@@ -1,9 +1,8 @@
-# greenisp emulate isp:2/2 --steps 1 --step-seconds 50 --poll 1 --interval 4 --min-dwell 0 \
-#   --scenario examples/faults.yaml
+# For isp:1/2, over 9 seconds or more.
 format: greenisp-scenario/1
 events:
-  - {at_s: 6, do: kill, for_s: 1}
-  - {at_s: 14, do: surge, factor: 3, for_s: 6}
-  - {at_s: 26, do: cut, link: l22}
-  - {at_s: 32, do: repair, link: l22}
-  - {at_s: 40, do: restart, router: metro0a, for_s: 3}
+  - {at_s: 0.5, do: kill, for_s: 0}
+  - {at_s: 1, do: surge, factor: 2, for_s: 1}
+  - {at_s: 4, do: restart, router: acc0-0, for_s: 0.5}
+  - {at_s: 7, do: cut, link: l0}
+  - {at_s: 7.5, do: repair, link: l0}

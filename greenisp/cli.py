@@ -12,7 +12,7 @@ import typer
 from greenisp import __version__
 from greenisp.commands import check, controller, emulate, export, plan, reproduce, simulate
 from greenisp.commands.file_options import with_file_options
-from netmodel.errors import GreenispError, InputError
+from netmodel.errors import GreenispError
 
 app = typer.Typer(
     add_completion=False,
@@ -31,7 +31,7 @@ _EXAMPLES: dict[Callable[..., None], tuple[str, ...]] = {
     emulate.demo: ("--report day.html",),
     emulate.emulate: (
         "isp:4/4 --load 0.8 --steps 12 --step-seconds 10",
-        "isp:2/2 --scenario faults.yaml",
+        "isp:1/2 --scenario faults.yaml",
     ),
     controller.controller: ("lab.json --dry-run", "lab.json --protect link --power-hook ./pdu"),
     controller.wake: ("lab.json",),
@@ -72,4 +72,4 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="greenisp")
     except GreenispError as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(error.exit_status)

@@ -7,9 +7,13 @@ from difflib import get_close_matches
 class GreenispError(Exception):
     """The work failed."""
 
+    exit_status = 1
+
 
 class InputError(GreenispError):
     """A file, a name or an option is wrong."""
+
+    exit_status = 2
 
 
 class InvalidPlanError(GreenispError):

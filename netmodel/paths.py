@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from netmodel.arrays import Floats, Ints, Mask
 from netmodel.errors import InputError
@@ -149,6 +149,13 @@ def witnesses(network: Graph, terminals: Ints) -> Ints:
     """Targets such that, if every terminal reaches them, all terminals reach each other."""
     carriers = terminals[network.transit[terminals]]
     return carriers[:1] if len(carriers) else terminals
+
+
+def parts(network: Network, links_on: Mask) -> Ints:
+    """For each node, the number of its connected part."""
+    ends = network.tails.reshape(-1, 2)[links_on]
+    graph = csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), (len(network.nodes),) * 2)
+    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.intp)
 
 
 def are_connected(network: Graph, terminals: Ints, links_on: Mask | bool = True) -> bool:

@@ -25,3 +25,8 @@ def listed(names: Iterable[str], most: int = 5) -> str:
 
 def asleep(nodes_off: int, links_off: int) -> str:
     return f"{counted(nodes_off, 'router')} and {counted(links_off, 'link')} asleep"
+
+
+def last_words(output: bytes) -> list[str]:
+    """The last line that a program wrote, if it wrote any."""
+    return output.decode(errors="replace").strip().splitlines()[-1:]

@@ -81,6 +81,7 @@ class Policy:
     def guard(self, current: Plan) -> str | None:
         """Why everything must wake now, if it must."""
         peak = self._peak(current)
+        self._relieved_to = min(self._relieved_to, peak)
         # With nothing left to wake, a lasting overload is no news.
         if peak > self.threshold + TOLERANCE and (
             current.links_off or peak * _WORTH_REROUTING**2 > self._relieved_to
@@ -93,6 +94,10 @@ class Policy:
         traffic = (self.traffic or Traffic.none()).among(network)
         goal = self._options.alpha / (1 + self._rules.headroom)
         return relief(network, traffic, self._options, goal)
+
+    def is_better(self, one: Plan, other: Plan | None) -> bool:
+        """Whether a plan's busiest link is enough idler to be worth a change of routes."""
+        return other is not None and self._peak(one) < self._peak(other) * _WORTH_REROUTING
 
     def due(self, current: Plan, now: float) -> Request | None:
         """Ask for a plan if it is time for one. Call this after each measurement."""

@@ -21,10 +21,11 @@ from optimizer.options import Options
 from optimizer.rounding import as_installed
 from optimizer.shares import shares_of
 
-_PASSES, _MOST_MOVES = 12, 1000
+_MOST_TRIES = 400
 _STEEPNESS = 20.0
-_STEPS = np.array([1, 1 / 2, 1 / 4, 1 / 8, 1 / 16])
+_SHARES = 0.5 ** np.arange(8)
 _IDLE_PRICE, _DETOUR_PRICE = 0.02, 1.25
+_STARTS = 16
 
 
 def relief(network: Network, traffic: Traffic, options: Options, goal: float) -> Plan:
@@ -34,14 +35,17 @@ def relief(network: Network, traffic: Traffic, options: Options, goal: float) ->
     """
     terminals, demand = traffic.terminals(network), traffic.toward(network)
     forest = _plain_forest(network, terminals, options.seed)
-    flows = forest_flows(network, forest, demand)
-    peak = float((flows.sum(axis=0) / network.arc_capacity_mbps).max(initial=0))
+    peak = float((forest_loads(network, forest, demand) / network.arc_capacity_mbps).max(initial=0))
+    routes = None
     if peak > goal and not stranded(forest, terminals, terminals).any():
-        bent = flows.toarray()
-        peak = _bend(network, terminals, demand, bent, goal)
-        routes = Routes(network, terminals, shares_of(network, terminals, csr_array(bent), forest))
-    else:
-        routes = forest_routes(network, terminals, forest)
+        bender = _Bender(network, terminals, demand, forest)
+        # Switches hash alike, so splits at successive hops go wrong. They are the last resort.
+        if (peak := bender.bend(goal, _SHARES[:1])) > (limit := max(goal, options.alpha)):
+            peak = bender.bend(limit, _SHARES)
+            routes = Routes(
+                network, terminals, shares_of(network, terminals, csr_array(bender.flows), forest)
+            )
+    routes = routes or forest_routes(network, terminals, forest)
     return as_installed(Plan.all_on(routes, options.alpha, peak))
 
 
@@ -61,34 +65,65 @@ def _plain_forest(network: Network, terminals: Ints, seed: int) -> Ints:
     return forest
 
 
-def _bend(network: Network, terminals: Ints, demand: Floats, flows: Floats, goal: float) -> float:
-    """Move one target's flow at a time off the fullest links, in place, and return the peak.
+class _Bender:
+    """Moves traffic off the fullest links, along one new path at a time. It changes the forest."""
 
-    A target moves whole where that helps about as much as a split, since switches split badly.
-    """
-    capacity = network.arc_capacity_mbps
-    used = flows.sum(axis=0) / capacity
-    moves = 0
-    for _ in range(_PASSES):
-        began = moves
-        burden = flows @ (_crowding(used, used.max()) / capacity)
-        for row in np.argsort(-burden).tolist():
-            if (peak := used.max()) <= goal or moves >= _MOST_MOVES:
-                return float(peak)
-            price = (_crowding(used, peak) + _IDLE_PRICE) / capacity
-            price[flows[row] == 0] *= _DETOUR_PRICE
-            tree = cheapest_forest(network, terminals[row : row + 1], price)
-            change = forest_loads(network, tree, demand[row : row + 1]) - flows[row]
-            trials = used + _STEPS[:, None] * change / capacity
-            gains = _crowding(used, peak).sum() - _crowding(trials, peak).sum(axis=1)
-            if gains.max() > 1e-3:
-                step = int(np.argmax(gains >= 0.7 * gains.max()))
-                flows[row] += _STEPS[step] * change
-                used = trials[step]
-                moves += 1
-        if moves == began:
-            break
-    return float(used.max())
+    def __init__(self, network: Network, terminals: Ints, demand: Floats, forest: Ints) -> None:
+        self._network, self._terminals, self._demand, self._forest = (
+            network,
+            terminals,
+            demand,
+            forest,
+        )
+        self._capacity = network.arc_capacity_mbps
+        self.flows: Floats = forest_flows(network, forest, demand).toarray()
+        self._used: Floats = self.flows.sum(axis=0) / self._capacity
+        self._rng = np.random.default_rng(0)
+
+    def bend(self, goal: float, shares: Floats) -> float:
+        """Return the peak. A move takes one of these shares of what it could."""
+        stuck = np.zeros(len(self._terminals), dtype=bool)
+        has_moved = False
+        for _ in range(_MOST_TRIES):
+            if (peak := self._used.max()) <= goal or (stuck.all() and not has_moved):
+                break
+            if stuck.all():
+                stuck[:], has_moved = False, False
+            crowding = _crowding(self._used, peak)
+            burden = self.flows @ (crowding / self._capacity)
+            row = int(np.where(stuck, -1, burden).argmax())
+            stuck[row] = not self._move(row, crowding, shares)
+            has_moved |= not stuck[row]
+        return float(self._used.max())
+
+    def _move(self, row: int, crowding: Floats, shares: Floats) -> bool:
+        price = (crowding + _IDLE_PRICE) / self._capacity
+        price[self.flows[row] == 0] *= _DETOUR_PRICE
+        trees = self._variants(row, price)
+        demand = np.repeat(self._demand[row : row + 1], len(trees), axis=0)
+        changes = forest_flows(self._network, trees, demand).toarray() - self.flows[row]
+        trials = self._used + shares[:, None, None] * changes / self._capacity
+        gains = crowding.sum() - _crowding(trials, self._used.max()).sum(axis=2)
+        if gains.max() < 1e-3:
+            return False
+        share, tree = np.unravel_index(gains.argmax(), gains.shape)
+        self.flows[row] += shares[share] * changes[tree]
+        self._used = trials[share, tree]
+        if share == 0:
+            self._forest[row] = trees[tree]
+        return True
+
+    def _variants(self, row: int, price: Floats) -> Ints:
+        """A target's tree with one router's path replaced by its cheapest, or with all replaced."""
+        network, present = self._network, self._forest[row]
+        cheapest = cheapest_forest(network, self._terminals[row : row + 1], price)[0]
+        sent = np.bincount(network.tails, self.flows[row], len(network.nodes))
+        starts = np.argsort(-sent * self._rng.random(len(sent)) ** 2)[:_STARTS]
+        trees = np.tile(present, (len(starts), 1))
+        for tree, node in zip(trees, starts.tolist(), strict=True):
+            while (arc := cheapest[node]) != NO_ARC:
+                tree[node], node = arc, network.heads[arc]
+        return np.vstack([trees, cheapest])
 
 
 def _crowding(used: Floats, peak: float) -> Floats:

@@ -15,6 +15,7 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any, Generic, Self, TypeVar
 
 from netmodel.errors import GreenispError, NoPlanError
+from netmodel.wording import last_words
 
 _T = TypeVar("_T")
 
@@ -70,9 +71,9 @@ class Worker(Generic[_T]):
         self.busy = False
         status = self._child.wait()
         self._errors.seek(0)
-        last_words = self._errors.read().decode(errors="replace").strip().splitlines()[-1:]
+        said = last_words(self._errors.read())
         how = f"by signal {-status}" if status < 0 else f"with status {status}"
-        return WorkerDiedError(": ".join([f"the solver's process ended {how}", *last_words]))
+        return WorkerDiedError(": ".join([f"the solver's process ended {how}", *said]))
 
     def close(self) -> None:
         with self._child, self._pipe, self._errors:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ryuapp.engine import Engine
 from ryuapp.framework import (
+    CONFIG_DISPATCHER,
     DEAD_DISPATCHER,
     MAIN_DISPATCHER,
     App,
@@ -68,6 +69,10 @@ class GreenIsp(App):
         self._tick_due = False
         self._run(self._engine.tick)
 
+    @set_ev_cls(ofp_event.EventOFPSwitchFeatures, CONFIG_DISPATCHER)
+    def _on_features(self, event: Any) -> None:
+        event.msg.datapath.is_auxiliary = bool(event.msg.auxiliary_id)
+
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
     def _on_state(self, event: Any) -> None:
         datapath, dpid = event.datapath, event.datapath.id
@@ -75,6 +80,8 @@ class GreenIsp(App):
             if self._session(datapath):
                 del self._sessions[dpid]
                 self._pass_on(Disconnected(dpid))
+        elif getattr(datapath, "is_auxiliary", False):
+            hub.spawn(datapath.close)  # It has the dpid of the main connection, which will do.
         elif dpid in self._engine.wiring.node_of:
             replaced = self._sessions.get(dpid)
             self._sessions[dpid] = Session(datapath)

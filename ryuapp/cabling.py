@@ -79,7 +79,7 @@ class Cabling:
     def watch(self) -> Script[None]:
         fabric, clock = self._fabric, self._journal.clock
         while True:
-            pending = filter(self._is_in_reach, self.unchecked)
+            pending = filter(fabric.is_confirmed, self.unchecked)
             since = {link: self._asked_at.get(link, clock()) for link in pending}
             self._asked_at = dict(since)
             silent = [link for link, time in since.items() if clock() > time + ALERT_AFTER_S]
@@ -92,9 +92,6 @@ class Cabling:
                 yield orders
             yield ALERT_AFTER_S if since and len(silent) == len(since) else _PROBE_S
             yield from wait(lambda: self.unchecked or "cabling" in self._journal.alerts)
-
-    def _is_in_reach(self, link: str) -> bool:
-        return all(dpid in self._fabric.trusted for dpid, _ in self._wiring.link_ends(link))
 
     def _complaint(self, silent: list[str]) -> str | None:
         if self._fabric.miswired:

@@ -1,16 +1,19 @@
 """Between the controller's own commands and the framework's OpenFlow 1.3 messages."""
 
+import struct
 from functools import lru_cache
 from ipaddress import IPv4Network
-from typing import Any, assert_never
+from typing import Any, NamedTuple, assert_never
 
 from ryuapp import messages as m
-from ryuapp.framework import COOKIE, PROTOCOL, ofp, parser
+from ryuapp.framework import PROTOCOL, ofp, parser
 
+COOKIE = 0x677265656E697370  # "greenisp". Rules with any other cookie are left alone.
 FIRST_GROUP = 0x67000000
 """Group ids from here on, to the next multiple of 2**24, are the controller's."""
 
 _REMEMBERED = 2**15
+_FLOW_STATS = struct.Struct("!H2xII12xQ8xQ")
 _ALL_BITS = 2**64 - 1
 _ANYWHERE = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
 
@@ -113,6 +116,34 @@ def _instructions(action: m.Action) -> list[Any]:
     return [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)]
 
 
+class OwnFlowStats(NamedTuple):
+    """A poll may bring 70,000 of these, and the framework would parse each match and action."""
+
+    length: int
+    rule: bytes
+    age_s: float
+    octets: int
+
+    @classmethod
+    def parser(cls, data: bytes, at: int) -> Any:
+        length, seconds, nanoseconds, cookie, octets = _FLOW_STATS.unpack_from(data, at)
+        if cookie != COOKIE or length < _FLOW_STATS.size:
+            return parser.OFPFlowStats.parser(data, at)
+        rule = b"".join(
+            (
+                data[at : at + 4],
+                bytes(8),
+                data[at + 12 : at + 32],
+                bytes(16),
+                data[at + 48 : at + length],
+            )
+        )
+        return cls(length, rule, seconds + nanoseconds / 1e9, octets)
+
+
+parser.OFPFlowStatsReply.cls_stats_body_cls = OwnFlowStats
+
+
 @lru_cache(maxsize=_REMEMBERED)
 def decode_rule(wire: bytes) -> tuple[m.Match, m.Action]:
     """From a flow's statistics with its age and counters zeroed, so that like rules read alike."""
@@ -160,6 +191,7 @@ def _group(entry: Any) -> m.Group:
 
 
 def decode_port(entry: Any) -> m.Port:
-    disabled = bool(entry.config & ofp.OFPPC_PORT_DOWN)
-    state = entry.state & (ofp.OFPPS_LIVE | ofp.OFPPS_LINK_DOWN)
-    return m.Port(entry.hw_addr, disabled, live=not disabled and state == ofp.OFPPS_LIVE)
+    """The bit OFPPS_LIVE is for failover groups, and a switch that has none need not set it."""
+    unusable = ofp.OFPPC_PORT_DOWN | ofp.OFPPC_NO_RECV | ofp.OFPPC_NO_FWD
+    is_down = entry.config & unusable or entry.state & (ofp.OFPPS_LINK_DOWN | ofp.OFPPS_BLOCKED)
+    return m.Port(entry.hw_addr, bool(entry.config & ofp.OFPPC_PORT_DOWN), live=not is_down)

@@ -49,7 +49,7 @@ class Control:
         self._has_started = self._is_stopping = self._is_waking_all = False
         self._has_news = self._may_sleep = False
         self._stop_attempts = 0
-        self._planner_failed_at = -math.inf
+        self._failed_at = -math.inf
         self._alarm: str | None = None
         self._trouble = Trouble()
 
@@ -107,7 +107,9 @@ class Control:
                 self.alarm("the work under way was overtaken")
             except SwitchError as error:
                 self._journal.totals.failed_transitions += 1
-                self._journal.tell(f"a transition stopped: {error}", logging.ERROR)
+                self._journal.alert("transition", None)
+                self._journal.alert("transition", f"a transition stopped: {error}")
+                self._failed_at = self._clock()
                 yield from self._back_off("a transition stopped")
 
     def _back_off(self, reason: str) -> Script[None]:
@@ -131,7 +133,7 @@ class Control:
                 break
             yield TICK_S / 2
         self._has_started, self._alarm = True, "stopping" if self._is_stopping else None
-        self._upkeep.assume_unpowered()
+        self._upkeep.powering.assume_unpowered()
         fabric.refresh(self._clock())
         if settings.only_wake:
             self.stop()
@@ -167,6 +169,7 @@ class Control:
         self.routed, self._is_waking_all = plan, False
         self.policy.enacted(plan, self._clock())
         self.policy.replan_soon()
+        self._has_news = False
         yield from self._enactor.route(plan, self._reason, tidy=not adrift(fabric))
         self._journal.totals.reconfigurations += self.has_routed and not self._is_stopping
         self._settle(began)
@@ -175,7 +178,9 @@ class Control:
         )
 
     def _wait_briefly_for_links(self) -> Script[None]:
-        fabric, until = self._fabric, self._clock() + _STOPGAP_AFTER_S
+        fabric = self._fabric
+        is_quick = any(fabric.wiring.network.wake_s([k]) < _STOPGAP_AFTER_S for k in fabric.waking)
+        until = self._clock() + _STOPGAP_AFTER_S * is_quick
         yield from wait(
             lambda: not (fabric.is_reading or (fabric.waking and self._clock() < until))
         )
@@ -188,13 +193,13 @@ class Control:
 
         plan = self._all_on(survivors(fabric, waking | fabric.resting))
         is_empty = any(not fabric.switches[dpid].rules for dpid in fabric.trusted)
-        if fabric.trouble or is_empty or plan.peak_utilization <= self.policy.threshold:
+        if fabric.trouble or is_empty or self.policy.is_better(plan, self.routed):
             yield from self._enactor.route(plan, overtaken, tidy=False)
             self.routed = plan
         yield from wait(overtaken)
 
     def _all_on(self, network: Network) -> Plan:
-        if self._is_stopping or self._settings.dry_run:
+        if self._settings.dry_run:
             return relief(network, Traffic.none(), self._settings.planning, 1.0)
         return self.policy.all_on(network)
 
@@ -215,12 +220,13 @@ class Control:
         if is_unchecked or not (self._has_news and self._may_sleep and self.plan):
             return
         self._has_news = False
-        if self._clock() < self._planner_failed_at + self._settings.policy.interval_s / 6:
+        if self._clock() < self._failed_at + self._settings.policy.interval_s / 6:
             return
         if not (request := self.policy.due(self.plan, self._clock())):
             return
         decision = yield from self._ask_planner(request)
         if (plan := decision.plan) is None:
+            self._journal.alert("transition", None)
             self._journal.tell(decision.reason)
             return
         cost = f"; protection costs {plan.protection_cost_w:,.0f} W" * (plan.protect != "none")
@@ -233,6 +239,7 @@ class Control:
         else:
             yield from self._enact(plan)
             self._journal.totals.reconfigurations += 1
+            self._journal.alert("transition", None)
             self._journal.tell(f"{decision.reason}: {outcome}")
 
     def _ask_planner(self, request: Request) -> Script[Decision]:
@@ -246,7 +253,7 @@ class Control:
                 yield TICK_S / 2
         except GreenispError as error:
             self._journal.alert("planner", f"planning failed: {error}")
-            self._planner_failed_at = self._clock()
+            self._failed_at = self._clock()
             self.alarm("there is no plan")
             raise Overtaken from None
         self._journal.alert("planner", None)
@@ -258,8 +265,11 @@ class Control:
         yield from self._enactor.wake_for(plan, self._reason)
         self.routed = plan
         yield from self._enactor.route(plan, self._reason)
-        yield from self._enactor.rest(plan, self._reason)
-        self.policy.enacted(plan, self._clock())
+        try:
+            yield from self._enactor.rest(plan, self._reason)
+        finally:
+            if plan.links_off <= self._fabric.resting:  # Some ports may be down, come what may.
+                self.policy.enacted(plan, self._clock())
         self._settle(began)
 
     def _settle(self, began: float) -> None:

@@ -65,7 +65,6 @@ class Enactor:
             yield from self._drain(overtaken)
         fabric.resting |= plan.links_off
         try:
-            # A switch need not tell the sender of a port-mod what came of it, so it is asked.
             yield {dpid: [*commands, ReadPorts()] for dpid, commands in orders.items()}
         except SwitchError:
             fabric.doubt(orders)
@@ -73,7 +72,7 @@ class Enactor:
         for dpid, (command, *_) in self._lowering(plan.links_off).items():
             assert isinstance(command, SetPort)
             raise SwitchError(f"{self._wiring.name(dpid)} left port {command.port} up")
-        self._upkeep.power_down(plan.nodes_off)
+        self._upkeep.powering.power_down(plan.nodes_off)
 
     def _lowering(self, links: Set[str]) -> Orders:
         orders: Orders = defaultdict(list)

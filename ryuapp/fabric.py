@@ -78,7 +78,7 @@ class Fabric:
         self.waking: dict[str, float] = {}
         """Each with the time at which it has failed to wake."""
         self.unpowered: set[int] = set()
-        self.booting: dict[int, float] = {}
+        self.booting: set[int] = set()
         self.miswired: set[str] = set()
         self._down_at: dict[str, float] = {}
         self._ever_live: set[str] = set()
@@ -88,11 +88,15 @@ class Fabric:
     @property
     def is_reading(self) -> bool:
         """Whether a switch that may carry traffic is about to tell what it holds."""
-        return bool(self.unread - self._muted - self.unpowered - self.booting.keys())
+        return bool(self.unread - self._muted - self.unpowered - self.booting)
 
     def is_dark(self, dpid: int) -> bool:
         """Whether the power hook has taken a router away, so that its absence is expected."""
         return dpid in self.unpowered or dpid in self.booting
+
+    def is_confirmed(self, link: str) -> bool:
+        """Whether a link is up by the word of both of its switches."""
+        return link in self.live and all(d in self.trusted for d, _ in self.wiring.link_ends(link))
 
     def refresh(self, now: float) -> None:
         """Work out `trouble`."""
@@ -111,6 +115,8 @@ class Fabric:
     def set_connected(self, dpid: int, connected: bool) -> None:
         switch = self.switches[dpid]
         switch.connected, switch.is_new = connected, True
+        if connected:  # Ports may have gone meanwhile, and no one will say so.
+            switch.ports = {}
         for marked in (self.trusted, self.unread, self._muted):
             marked.discard(dpid)
         self.doubt([dpid])
@@ -134,10 +140,11 @@ class Fabric:
         self._update(self.wiring.links_at[dpid])
 
     def _update(self, links: Iterable[str]) -> None:
-        """What a switch last said counts only if the other end's switch is gone too."""
+        """Only switches that have been read have a say. With neither, a link stays as it was."""
         for link in links:
             ends = self.wiring.link_ends(link)
-            heard = [end for end in ends if not self.switches[end[0]].is_new] or ends
+            if not (heard := [end for end in ends if not self.switches[end[0]].is_new]):
+                continue
             if all((port := self.port(*end)) and port.live for end in heard):
                 self.live.add(link)
                 self._ever_live.add(link)

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from netmodel.arrays import Mask
 from netmodel.network import Network
 from netmodel.paths import NO_ARC, cheapest_forest
 from netmodel.plan import Plan
@@ -27,10 +28,6 @@ def forwarding(wiring: Wiring, plan: Plan, protect: str, *, everywhere: bool = F
     whole = [Group(((port, SLOTS),)) for port in ports]
     tails, is_protected = network.tails.tolist(), protect != "none"
     arcs_on = np.repeat(plan.links_on, 2)
-    if everywhere := everywhere or is_protected:
-        forest = cheapest_forest(
-            network, routes.targets, np.where(arcs_on, network.arc_weight, np.inf)
-        )
     spares = _Spares(network, np.flatnonzero(arcs_on).tolist())
     result: Forwarding = {}
     for row, target in enumerate(routes.targets.tolist()):
@@ -40,8 +37,8 @@ def forwarding(wiring: Wiring, plan: Plan, protect: str, *, everywhere: bool = F
             routes.shares.indices[span].tolist(), routes.shares.data[span].tolist(), strict=True
         ):
             hops.setdefault(tails[arc], {})[arc] = share
-        if everywhere:
-            hops = {tails[arc]: {arc: 1.0} for arc in forest[row].tolist() if arc != NO_ARC} | hops
+        if everywhere or is_protected:
+            hops = _side_routes(network, arcs_on, target, list(hops)) | hops
         groups = result[dpids[target]] = {}
         for node, shares in hops.items():
             if len(shares) == 1:
@@ -54,6 +51,14 @@ def forwarding(wiring: Wiring, plan: Plan, protect: str, *, everywhere: bool = F
         for arc, spare in spares.toward(target, hops) if is_protected else ():
             groups[dpids[tails[arc]]] = Group(((ports[arc], 0), (ports[spare], 0)), "failover")
     return result
+
+
+def _side_routes(network: Network, arcs_on: Mask, target: int, routed: list[int]) -> _Hops:
+    """Routes from all switches. They shun those that carry the traffic, to be of use as spares."""
+    weight = np.where(arcs_on, network.arc_weight, np.inf)
+    weight[np.isin(network.heads, routed)] += network.arc_weight.sum()
+    arcs = cheapest_forest(network, np.array([target]), weight)[0].tolist()
+    return {node: {arc: 1.0} for node, arc in enumerate(arcs) if arc != NO_ARC}
 
 
 class _Spares:

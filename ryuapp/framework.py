@@ -3,16 +3,16 @@
 That is os-ken 4.2 with eventlet, os-ken 5 with native threads, or Ryu if its manager loaded us.
 """
 
-import logging
 import os
 import socket
 import ssl
-import struct
 import sys
 import threading
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, cast
+
+from ryuapp.connection import Connection
 
 os.environ.setdefault("OSKEN_HUB_TYPE", "eventlet")  # The hub is chosen at import.
 with warnings.catch_warnings():
@@ -22,7 +22,12 @@ with warnings.catch_warnings():
         from ryu.base.app_manager import RyuApp as App
         from ryu.controller import controller, ofp_event, ofp_handler
         from ryu.controller.event import EventBase
-        from ryu.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+        from ryu.controller.handler import (
+            CONFIG_DISPATCHER,
+            DEAD_DISPATCHER,
+            MAIN_DISPATCHER,
+            set_ev_cls,
+        )
         from ryu.lib import hub
         from ryu.ofproto import ofproto_protocol, ofproto_v1_3, ofproto_v1_3_parser
     else:
@@ -30,12 +35,17 @@ with warnings.catch_warnings():
         from os_ken.base.app_manager import OSKenApp as App
         from os_ken.controller import controller, ofp_event, ofp_handler
         from os_ken.controller.event import EventBase
-        from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+        from os_ken.controller.handler import (
+            CONFIG_DISPATCHER,
+            DEAD_DISPATCHER,
+            MAIN_DISPATCHER,
+            set_ev_cls,
+        )
         from os_ken.lib import hub
         from os_ken.ofproto import ofproto_protocol, ofproto_v1_3, ofproto_v1_3_parser
 
 __all__ = [
-    "COOKIE",
+    "CONFIG_DISPATCHER",
     "DEAD_DISPATCHER",
     "MAIN_DISPATCHER",
     "PROTOCOL",
@@ -54,40 +64,9 @@ __all__ = [
 ofp = ofproto_v1_3
 parser = ofproto_v1_3_parser
 PROTOCOL = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
-COOKIE = 0x677265656E697370  # "greenisp". Rules with any other cookie are left alone.
 
 _ECHO_INTERVAL_S, _ECHOES_MISSED = 5.0, 5
 _IS_GREEN = getattr(hub, "HUB_TYPE", None) == "eventlet"
-_HANDSHAKE_S = 10.0
-_FLOW_STATS = struct.Struct("!H2xII12xQ8xQ")
-
-
-class OwnFlowStats(NamedTuple):
-    """The framework takes 30 times as long to read a flow's statistics, and polls have 70,000."""
-
-    length: int
-    rule: bytes
-    age_s: float
-    octets: int
-
-    @classmethod
-    def parser(cls, data: bytes, at: int) -> Any:
-        length, seconds, nanoseconds, cookie, octets = _FLOW_STATS.unpack_from(data, at)
-        if cookie != COOKIE or length < _FLOW_STATS.size:
-            return parser.OFPFlowStats.parser(data, at)
-        rule = b"".join(
-            (
-                data[at : at + 4],
-                bytes(8),
-                data[at + 12 : at + 32],
-                bytes(16),
-                data[at + 48 : at + length],
-            )
-        )
-        return cls(length, rule, seconds + nanoseconds / 1e9, octets)
-
-
-parser.OFPFlowStatsReply.cls_stats_body_cls = OwnFlowStats
 
 
 def loaded(app_class: type) -> Any:
@@ -151,44 +130,5 @@ def _accept(listener: Any, tls: ssl.SSLContext | None) -> None:
 
 
 def _serve(connection: Any, address: Any, tls: ssl.SSLContext | None) -> None:
-    if tls:
-        try:
-            connection.settimeout(_HANDSHAKE_S)
-            connection = tls.wrap_socket(
-                connection, server_side=True, do_handshake_on_connect=False
-            )
-            connection.do_handshake()
-        except OSError as error:
-            logging.getLogger("greenisp").warning(
-                "refused %s, which failed TLS: %s", address, error
-            )
-            connection.close()
-            return
-    controller.datapath_connection_factory(_Connection(connection), address)
-
-
-class _Connection:
-    """A socket that bears with the framework's habits."""
-
-    def __init__(self, connection: Any) -> None:
-        self._connection = connection
-
-    def setsockopt(self, *arguments: int) -> None:
-        """It sets TCP_NODELAY on each connection, which a Unix socket refuses."""
-        if self._connection.family != socket.AF_UNIX:
-            self._connection.setsockopt(*arguments)
-
-    def recv(self, size: int) -> bytes:
-        """It takes every TLS error for a timeout, and would try a broken connection forever."""
-        try:
-            data: bytes = self._connection.recv(size)
-        except ssl.SSLError as error:
-            if "timed out" in str(error):
-                raise
-            return b""
-        except ValueError:  # It reads on after it has shut a TLS connection down.
-            return b""
-        return data
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._connection, name)
+    if opened := Connection.open(connection, address, tls):
+        controller.datapath_connection_factory(opened, address)

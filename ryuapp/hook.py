@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import TypeAlias
 
 from netmodel.errors import GreenispError, InputError
+from netmodel.wording import last_words
 from ryuapp.tasks import Script, wait
 
 TIMEOUT_S = 60.0
@@ -51,9 +52,10 @@ def program_hook(program: str) -> Hook:
                 raise HookError(f"it did not end in {TIMEOUT_S:g} s")
             if child.returncode:
                 said.seek(0)
-                last_words = said.read().decode(errors="replace").strip().splitlines()[-1:]
                 raise HookError(
-                    ": ".join([f"it ended with status {child.returncode}", *last_words])
+                    ": ".join(
+                        [f"it ended with status {child.returncode}", *last_words(said.read())]
+                    )
                 )
 
     return run

@@ -8,7 +8,17 @@ from typing import NamedTuple
 
 log = logging.getLogger("greenisp")
 
-ALERTS = ("cabling", "failure", "hook", "overload", "partition", "planner", "task", "unmeasured")
+ALERTS = (
+    "cabling",
+    "failure",
+    "hook",
+    "overload",
+    "partition",
+    "planner",
+    "task",
+    "transition",
+    "unmeasured",
+)
 
 
 class Entry(NamedTuple):

@@ -1,6 +1,6 @@
 """From the ingress switches' flow counters to a traffic matrix."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,12 +26,18 @@ class Meter:
         self._columns = np.searchsorted(wiring.ingress, list(wiring.owners.values()))
         self._last: dict[int, Floats] = {}
         self._last_at = 0.0
+        self._mbps = np.zeros((len(self._names),) * 2)
 
     def forget(self, dpid: int) -> None:
         self._last.pop(dpid, None)
 
-    def read(self, counters: Mapping[int, Mapping[str, Counter]], now: float) -> Measurement | None:
-        """Take one poll, by dpid and prefix. Each switch needs two whole polls and no reset."""
+    def read(
+        self, counters: Mapping[int, Mapping[str, Counter]], now: float, adrift: Container[str] = ()
+    ) -> Measurement | None:
+        """Take one poll, by dpid and prefix. Each switch needs two whole polls and no reset.
+
+        Routers that are `adrift` send what they last did, and other absent ones nothing.
+        """
         last, began = self._last, self._last_at
         self._last_at = now
         self._last = {
@@ -41,7 +47,7 @@ class Meter:
         }
         if not counters or not last.keys() & self._last.keys() >= counters.keys():
             return None
-        mbps = np.zeros((len(self._names),) * 2)
+        mbps = self._mbps * np.array([[name in adrift] for name in self._names])
         for row, dpid in enumerate(self.dpids):
             if dpid in counters:
                 octets, seconds = (self._last[dpid] - last[dpid]).T
@@ -50,4 +56,5 @@ class Meter:
                     return None  # A rule was made anew, and began to count from zero.
                 seconds[seconds == 0] = now - began  # Some switches count whole seconds only.
                 mbps[row] = np.bincount(self._columns, octets * 8 / seconds / 1e6, len(mbps))
+        self._mbps = mbps
         return Measurement(Traffic(self._names, mbps), began, now)

@@ -16,6 +16,7 @@ from ryuapp.messages import ReadCounters
 from ryuapp.meter import Measurement, Meter
 from ryuapp.rules import COUNT
 from ryuapp.settings import Settings
+from ryuapp.survey import adrift
 from ryuapp.tasks import PATIENCE_S, Script, SwitchError, wait
 
 STALE_POLLS = 3
@@ -44,7 +45,7 @@ class Monitor:
                 logging.getLogger("greenisp").warning("no measurement: %s", error)
             else:
                 counters = {dpid: reply.counters for dpid, reply in replies.items()}
-                measurement = self.meter.read(counters, self._clock())
+                measurement = self.meter.read(counters, self._clock(), adrift(self._fabric))
                 # A switch that is being read has been left out, and its traffic is not zero.
                 lost = map(self._fabric.wiring.dpid_of, self._fabric.trouble.nodes)
                 if measurement and dpids.union(lost).issuperset(self.meter.dpids):

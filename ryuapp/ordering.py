@@ -25,15 +25,13 @@ def turns(old: Hops, new: Hops, changing: Iterable[int], target: int) -> Iterato
     """Give each changing switch its turn. `new` must be loop-free and lead to the target."""
     current = dict(old)
     pending = list(changing)
-    # What a switch sends down a broken path is lost anyway, so no one waits for it to drain.
-    broken = set(pending) - _delivering(old, target) if pending else set()
-    in_use = {node: hops for node, hops in old.items() if node not in broken}
+    in_use = dict(old)
     turn = Turn(0, 0)
     while pending:
-        delivering = _delivering(current, target)
+        sound = delivering(current, target)
         waiting = []
         for node in pending:
-            if new[node] <= delivering and not _reaches(in_use, new[node], node):
+            if new[node] <= sound and node not in reached(in_use, new[node]):
                 in_use[node] = in_use.get(node, frozenset()) | new[node]
                 current[node] = new[node]
                 yield node, turn
@@ -41,14 +39,14 @@ def turns(old: Hops, new: Hops, changing: Iterable[int], target: int) -> Iterato
                 waiting.append(node)
         if len(waiting) < len(pending):
             turn = Turn(turn.phase, turn.round + 1)
-        elif any(hops != current[node] for node, hops in in_use.items()):
+        elif in_use != current:
             in_use, turn = dict(current), Turn(turn.phase + 1, 0)
         else:
             raise ValueError("the new routes do not lead to their target")
         pending = waiting
 
 
-def _delivering(hops: Hops, target: int) -> set[int]:
+def delivering(hops: Hops, target: int) -> set[int]:
     """The switches from which every branch ends at the target."""
     before: dict[int, list[int]] = {}
     for node, nexts in hops.items():
@@ -64,13 +62,12 @@ def _delivering(hops: Hops, target: int) -> set[int]:
     return set(found)
 
 
-def _reaches(hops: Hops, starts: Set[int], goal: int) -> bool:
-    pending, seen = list(starts), set(starts)
+def reached(hops: Hops, starts: Iterable[int]) -> set[int]:
+    seen = set(starts)
+    pending = list(seen)
     while pending:
-        if (node := pending.pop()) == goal:
-            return True
-        for after in hops.get(node, ()):
+        for after in hops.get(pending.pop(), ()):
             if after not in seen:
                 seen.add(after)
                 pending.append(after)
-    return False
+    return seen

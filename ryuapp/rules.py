@@ -14,7 +14,7 @@ from ryuapp.wiring import Wiring
 CLASSIFY, COUNT, ROUTE = 0, 1, 2
 IPV4, ARP, LLDP = 0x0800, 0x0806, 0x88CC
 
-_PRIORITY = 1000  # An operator's own rules may stand above or below.
+_PRIORITY = 1000  # An operator's own rules take effect above these.
 
 DEFAULT = Match(ROUTE, _PRIORITY, None, IPV4, "0.0.0.0/0")
 """Below every prefix. Table 1 has dropped the addresses that no edge holds."""
@@ -22,6 +22,11 @@ DEFAULT = Match(ROUTE, _PRIORITY, None, IPV4, "0.0.0.0/0")
 
 def prefix_match(table: int, prefix: str) -> Match:
     return Match(table, _PRIORITY + 1 + int(prefix.rpartition("/")[2]), None, IPV4, prefix)
+
+
+def acting(rules: Mapping[Match, Action], match: Match) -> Action | None:
+    """What a switch does with a prefix."""
+    return rules.get(match) or rules.get(DEFAULT)
 
 
 def group_of(action: Action | None, groups: Mapping[int, Group]) -> Group:

@@ -17,6 +17,7 @@ from ryuapp.messages import (
     Reply,
 )
 
+_NOT_COUNTED = 2**64 - 1
 _FIRST_XID, _LAST_XID = 0x67000000, 0x67FFFFFF
 
 
@@ -62,14 +63,17 @@ class Session:
 
     def _collect(self, message: Any, reply: Reply, command: Command) -> None:
         match message:
+            case parser.OFPErrorMsg(code=None):
+                error = f"error {message.exp_type} of the experimenter {message.experimenter:#x}"
+                reply.errors.append(f"{error} to {command}")
             case parser.OFPErrorMsg(type=kind, code=code):
                 reply.errors.append(f"{ofp.ofp_error_code_to_str(kind, code)} to {command}")
             case parser.OFPGroupDescStatsReply(body=entries):
                 reply.groups |= codec.decode_groups(entries)
             case parser.OFPFlowStatsReply(body=entries):
-                for entry in entries:
+                for entry in (each for each in entries if isinstance(each, codec.OwnFlowStats)):
                     match, action = codec.decode_rule(entry.rule)
                     if not isinstance(command, ReadCounters):
                         reply.rules[match] = action
-                    elif match.prefix:
+                    elif match.prefix and entry.octets != _NOT_COUNTED:
                         reply.counters[match.prefix] = Counter(entry.octets, entry.age_s)

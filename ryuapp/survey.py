@@ -7,11 +7,12 @@ import numpy as np
 
 from netmodel.errors import InvalidPlanError
 from netmodel.network import Network
+from netmodel.paths import NO_ARC, cheapest_forest
 from netmodel.plan import Plan, Routes
 from netmodel.traffic import Traffic
 from netmodel.verify import arc_flows_mbps, verify
 from ryuapp.fabric import Fabric
-from ryuapp.rules import DEFAULT, Layout, group_of
+from ryuapp.rules import Layout, acting, group_of
 
 
 def adrift(fabric: Fabric) -> frozenset[str]:
@@ -20,14 +21,17 @@ def adrift(fabric: Fabric) -> frozenset[str]:
     return frozenset(
         name
         for name in fabric.trouble.nodes
-        if not fabric.live.isdisjoint(wiring.links_at[wiring.dpid_of(name)])
+        for link in fabric.live.intersection(wiring.links_at[wiring.dpid_of(name)])
+        if any(dpid in fabric.trusted for dpid, _ in wiring.link_ends(link))
     )
 
 
 def survivors(fabric: Fabric, not_yet: Set[str] = frozenset()) -> Network:
     """What routes may use. A terminal that is adrift still delivers, but carries no transit."""
     whole, lost = fabric.wiring.network, fabric.trouble.nodes
-    gone = {node.id for node in whole.nodes if node.id in lost and not node.is_terminal}
+    gone = lost - {
+        name for name in adrift(fabric) if whole.nodes[whole.node_index[name]].is_terminal
+    }
     network = whole.without(gone, fabric.trouble.links | not_yet)
     linked = {end for link in network.links for end in (link.a, link.b)}
     network = network.without({n.id for n in network.nodes if n.is_terminal} - linked, set())
@@ -40,13 +44,19 @@ def survivors(fabric: Fabric, not_yet: Set[str] = frozenset()) -> Network:
 def found_plan(fabric: Fabric, layout: Layout, alpha: float) -> Plan | None:
     """The plan that an earlier controller left in the tables, if the verifier passes it."""
     wiring, network = fabric.wiring, fabric.wiring.network
-    targets = np.array(wiring.ingress)
+    targets = Traffic.none().terminals(network)
     match_of = {owner: match for match, owner in layout.routed.items()}
+    is_on = np.repeat([link.id not in fabric.resting for link in network.links], 2)
     entries = []
-    for row, owner in enumerate(wiring.dpids[target] for target in wiring.ingress):
+    for row, owner in enumerate(wiring.dpids[target] for target in targets):
+        if owner not in match_of:  # A terminal with no edge has no rules, so any path will do.
+            tree = cheapest_forest(network, targets[row : row + 1], np.where(is_on, 1.0, np.inf))[0]
+            entries += [(row, int(arc), 1.0) for arc in tree if arc != NO_ARC]
+            continue
         for dpid, switch in fabric.switches.items():
-            action = switch.rules.get(match_of[owner]) or switch.rules.get(DEFAULT)
-            group = group_of(None if dpid == owner else action, switch.groups)
+            group = group_of(
+                None if dpid == owner else acting(switch.rules, match_of[owner]), switch.groups
+            )
             buckets = ((group.buckets[0][0], 1),) if group.kind == "failover" else group.buckets
             total = sum(weight for _, weight in buckets)
             for port, weight in buckets:

@@ -26,11 +26,8 @@ from ryuapp.messages import (
     SetRule,
     Spread,
 )
-from ryuapp.ordering import NOWHERE, Turn, turns
-from ryuapp.rules import DEFAULT, Layout, group_of
-
-_LEAVES = Turn(0, 2**31)
-"""After the first phase, every switch on the new routes delivers."""
+from ryuapp.ordering import NOWHERE, Turn, delivering, reached, turns
+from ryuapp.rules import DEFAULT, Layout, acting, group_of
 
 
 @dataclass(frozen=True)
@@ -65,6 +62,9 @@ class Transition:
         self._groups: Orders = defaultdict(list)
         self._groundwork: Orders = defaultdict(list)
         self._moves: dict[Turn, Orders] = defaultdict(lambda: defaultdict(list))
+        self._leaf_moves: Orders = defaultdict(list)
+        self._leaf_phase = 0
+        """After this phase, every switch on the new routes delivers."""
         self._defaults: Orders = defaultdict(list)
         self._plan()
 
@@ -88,7 +88,7 @@ class Transition:
         for dpid, action in stubs.items():
             self._wanted[dpid] = {DEFAULT: action}
             if self._all[dpid].rules.get(DEFAULT) != action:
-                step = self._moves[_LEAVES] if dpid in leaves else self._defaults
+                step = self._leaf_moves if dpid in leaves else self._defaults
                 step[dpid].append(SetRule(DEFAULT, action))
 
     def _stubs(self, carriers: set[int]) -> dict[int, Action]:
@@ -114,7 +114,6 @@ class Transition:
         held = self._all[dpid].rules
         for match, action in self._layout.fixed[dpid].items():
             if held.get(match) != action:
-                self.is_broken = True
                 self._groundwork[dpid].append(SetRule(match, action))
         if is_simple:
             return
@@ -127,7 +126,7 @@ class Transition:
     def _old(self, match: Match, owner: int) -> dict[int, frozenset[int]]:
         hops = {}
         for dpid, switch in self._all.items():
-            action = switch.rules.get(match) or switch.rules.get(DEFAULT)
+            action = acting(switch.rules, match)
             if dpid != owner and isinstance(action, Forward | Spread):
                 if (dpid, action) not in self._old_hops:
                     self._old_hops[dpid, action] = self._in_use(
@@ -141,12 +140,10 @@ class Transition:
         ends = [(dpid, port) for port, _ in group.buckets]
         if group.kind != "select":
             ends = [end for end in ends if end in self._live] or ends
-        found = frozenset(
+        return frozenset(
             self._far[end] if end in self._live else NOWHERE
             for end in (ends[:1] if group.kind == "failover" else ends)
         )
-        self.is_broken |= NOWHERE in found
-        return found
 
     def _action(self, dpid: int, group: Group) -> tuple[Action, frozenset[int]]:
         """A group is never modified: a new one is added, which targets can share."""
@@ -177,16 +174,29 @@ class Transition:
             ):
                 continue
             if dpid in leaves:
-                self._moves[_LEAVES][dpid].append(SetRule(match, action))
+                self._leaf_moves[dpid].append(SetRule(match, action))
             else:
                 new[dpid] = hops
-        inner = {dpid: hops for dpid, hops in old.items() if dpid not in leaves}
+        sound = delivering(old, owner)
+        losing = (
+            (reached(old, self._layout.routed.values()) - sound)
+            & groups.keys()
+            & self._switches.keys()
+        )
+        self.is_broken |= bool(losing)
+        # What a switch sends down a broken path is lost anyway, so no one waits for it to drain.
+        inner = {
+            d: hops for d, hops in old.items() if not (d in leaves or (d in losing and d in new))
+        }
         for dpid, turn in turns(inner, new, sorted(new), owner):
             self._moves[turn][dpid].append(SetRule(match, self._action(dpid, groups[dpid])[0]))
+            if dpid not in sound:
+                self._leaf_phase = max(self._leaf_phase, turn.phase)
 
     def steps(self) -> list[Step]:
         for dpid, commands in self._groups.items():
             self._groundwork[dpid] += commands
+        self._moves[Turn(self._leaf_phase, len(self._all) + 1)] = self._leaf_moves
         steps = [
             Step("add groups and fixed rules", self._groundwork),
             *(

@@ -41,7 +41,7 @@ find_python() {
 install_python_packages() {
     local python stamp="$root/.venv/installed-$1" wanted
     wanted=$(cat "$root/setup.cfg" "$root/constraints.txt" - <<<"$root" | sha256sum)
-    if [[ $(cat "$stamp" 2>/dev/null) != "$wanted" ]]; then
+    if ! grep -qsxF "$wanted" "$stamp" "$root/.venv/installed-.[dev]"; then
         find_python >/dev/null 2>&1 || install_packages python3.11:python3.11 # Ubuntu 22.04
         python=$(find_python)
         "$python" -c 'import ensurepip' 2>/dev/null || install_packages ":$(basename "$python")-venv"

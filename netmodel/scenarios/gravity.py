@@ -3,20 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
-from netmodel.arrays import Ints
 from netmodel.network import Network
-from netmodel.paths import all_on_forest, forest_loads, require_connected
+from netmodel.paths import all_on_forest, forest_loads, parts, require_connected
 from netmodel.traffic import Traffic
-
-
-def components(network: Network) -> Ints:
-    """For each node, the number of the connected part that it lies in."""
-    shape = (len(network.nodes),) * 2
-    graph = csr_array((np.ones(len(network.tails)), (network.tails, network.heads)), shape)
-    return connected_components(graph, directed=False)[1].astype(np.intp)
 
 
 def gravity(network: Network, alpha: float, seed: int) -> tuple[Network, Traffic]:
@@ -27,7 +17,7 @@ def gravity(network: Network, alpha: float, seed: int) -> tuple[Network, Traffic
     """
     ends = Traffic.none().terminals(network)
     if len(ends) < 2:
-        part = components(network)
+        part = parts(network, np.ones(len(network.links), dtype=bool))
         main = part == (part[ends[0]] if len(ends) else np.bincount(part).argmax())
         ends = np.flatnonzero(main)
         nodes = (

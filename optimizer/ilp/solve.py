@@ -39,6 +39,11 @@ def solve(model: PowerModel, start: Mask | None, deadline: float) -> Answer:
     statuses = mip.OptimizationStatus
     timed_out = status in (statuses.FEASIBLE, statuses.NO_SOLUTION_FOUND, statuses.TRUNCATED)
     values = [x.x for x in model.x]
-    if None in values or not (timed_out or status == statuses.OPTIMAL):
+    # With no solution, HiGHS's values are those of the last LP.
+    if (
+        None in values
+        or not model.mip.num_solutions
+        or not (timed_out or status == statuses.OPTIMAL)
+    ):
         return Answer(None, None, timed_out)
     return Answer(np.array(values) > 0.5, model.mip.objective_bound * model.unit_w, timed_out)

@@ -6,13 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from netmodel.arrays import Floats, Ints, Mask
 from netmodel.errors import InvalidPlanError
 from netmodel.network import Network
-from netmodel.paths import NO_ARC, cheapest_forest, forest_loads
+from netmodel.paths import NO_ARC, cheapest_forest, forest_loads, parts
 from netmodel.plan import Plan, Routes
 from netmodel.traffic import Traffic
 from netmodel.verify import arc_flows_mbps
@@ -45,13 +43,6 @@ def single_failures(network: Network, protect: str) -> list[Failure]:
             for i, node in enumerate(network.nodes)
         )
     return [] if protect == "none" else failures
-
-
-def parts(network: Network, links_on: Mask) -> Ints:
-    """For each node, the number of its connected part."""
-    ends = network.tails.reshape(-1, 2)[links_on]
-    graph = csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), (len(network.nodes),) * 2)
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.intp)
 
 
 def joined(network: Network, terminals: Ints, links_on: Mask) -> Mask:

@@ -21,7 +21,7 @@ def test_every_public_name_exists_and_is_in_the_manual():
 def test_options_for_files_are_plain_values(file):
     links, nodes = (
         file("a,b\nx,y\ny,z\n", "links.csv"),
-        file("id,role\nx,access\nz,access\n", "n.csv"),
+        file("id,role\nx,access\ny,\nz,access\n", "n.csv"),
     )
     network, _ = greenisp.load(links, nodes=str(nodes), role="metro", capacity="40G")
     assert [node.role for node in network.nodes if node.id == "y"] == ["metro"]

@@ -11,13 +11,16 @@ from http.client import HTTPConnection
 from pathlib import Path
 from statistics import median
 from types import SimpleNamespace
+from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pytest
 
 from tests.support.browser import browser
+from tests.support.manual import documented
 from tests.support.monitoring import dashboard_queries, prometheus
 from tests.support.programs import (
     GREENISP,
+    ROOT,
     SHARED,
     descendants,
     greenisp,
@@ -68,7 +71,7 @@ def sleeping_routers(run):
 
 def test_a_day_on_the_small_isp(tmp_path):
     """With the live page open in a browser, and a Prometheus scraping."""
-    day = f"isp:4/4 --load 0.8 --steps 12 --step-seconds 10 --report {tmp_path}/day.html"
+    day = " ".join([*documented("emulate isp:4/4")[1:], f"--report={tmp_path}/day.html"])
     with browser() as visit, emulating(day) as run, prometheus(run.http, tmp_path) as query:
         live = visit(f"http://{run.http}/")
         live.page.wait_for_selector("#map .link.on", state="attached")
@@ -115,19 +118,10 @@ def test_measured_abilene_traffic():
     assert result["steps"][-1]["links_asleep"] == 4
 
 
-def test_a_scenario_file(tmp_path):
-    events = [
-        {"at_s": 0.5, "do": "kill", "for_s": 0},
-        {"at_s": 1, "do": "surge", "factor": 2, "for_s": 1},
-        {"at_s": 4, "do": "restart", "router": "acc0-0", "for_s": 0.5},
-        {"at_s": 7, "do": "cut", "link": "l0"},
-        {"at_s": 7.5, "do": "repair", "link": "l0"},
-    ]
-    (file := tmp_path / "faults.json").write_text(json.dumps({"events": events}))
-    arguments = f"isp:1/2 --steps 1 --step-seconds 9 --packet-rate 200 --scenario {file}".split()
-    result = greenisp_json("emulate", *arguments, ANY_PORT, status=1)
+def test_a_scenario_file():
+    result = greenisp_json(*documented("emulate isp:1/2"), "--packet-rate=200", ANY_PORT, status=1)
     kill, surge, restart, *_ = outcomes = result["events"]
-    assert [outcome["at_s"] for outcome in outcomes] == [event["at_s"] for event in events]
+    assert [outcome["at_s"] for outcome in outcomes] == [0.5, 1, 4, 7, 7.5]
     assert kill["packets_lost"] == surge["packets_lost"] == 0
     assert restart["event"] == "restart acc0-0"
     assert restart["outage_s"] > 0.5
@@ -160,6 +154,40 @@ def test_nothing_is_left_behind(ending):
     assert "Traceback" not in said
     wait_for(lambda: not children & processes().keys() and not run.folder.exists())
     assert socket.if_nameindex() == interfaces
+
+
+def test_the_demo_script_links_to_a_graph_of_the_power():
+    with (
+        socket.create_server(("127.0.0.1", 0)) as one,
+        socket.create_server(("127.0.0.1", 0)) as two,
+    ):
+        http, address = (f"127.0.0.1:{each.getsockname()[1]}" for each in (one, two))
+    command = [
+        "env",
+        "--default-signal=INT",
+        f"PROMETHEUS_ADDRESS={address}",
+        ROOT / "scripts/demo",
+        "--http",
+        http,
+    ]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as demo:
+        try:
+            link = urlsplit(
+                next(line for line in demo.stderr if line.startswith("Graph:")).split()[1]
+            )
+            assert f"http://{http}/" in next(
+                line for line in demo.stderr if line.startswith("Live:")
+            )
+            query = "/api/v1/query?" + urlencode({"query": parse_qs(link.query)["g0.expr"][0]})
+            graph = SimpleNamespace(http=link.netloc)
+            wait_for(lambda: len(json.loads(fetch(graph, query))["data"]["result"]) == 2)
+            children = descendants(demo.pid)
+        finally:
+            os.killpg(demo.pid, signal.SIGINT)
+        assert "Traceback" not in demo.stderr.read()
+    wait_for(lambda: not children & processes().keys())
 
 
 def test_a_taken_http_port_is_named():

@@ -12,6 +12,7 @@ import pytest
 
 from emulation.inside import Lab
 from emulation.sandbox import Sandbox
+from tests.support.manual import documented
 from tests.support.programs import GREENISP, ROOT, wait_for
 
 PEER = [sys.executable, str(Path(__file__).with_name("tcp_peer.py"))]
@@ -74,7 +75,7 @@ def test_ping_and_tcp_run_through_sleep_and_wake(tmp_path, as_user, stop):
 
         run("mount", "-t", "tmpfs", "tmpfs", "/run")  # So that `ip netns` stays private too.
         run(ROOT / "examples/lab.sh")
-        timing = ["--poll", 1, "--interval", 2, "--min-dwell", 0]
+        timing = documented("controller examples/lab.json")[2:]
         launch("controller", *controller_command(ROOT / "examples/lab.json", *timing))
         wait_for(lambda: "everything is on" in said("controller"))
         listening = run("ss", "-Hltn")

@@ -8,14 +8,17 @@ from hypothesis import given, settings
 from netmodel.errors import InputError, NoPlanError
 from netmodel.network import Link, Network, Node
 from netmodel.scenarios import builtin
+from netmodel.scenarios.isp import isp
 from netmodel.traffic import Traffic
 from optimizer.capacity import OverloadError
 from optimizer.greedy import HEURISTICS
 from optimizer.ilp import answer, methods
 from optimizer.ilp.reduction import Reduction
+from optimizer.ilp.solve import build, solve
 from optimizer.methods import plan
 from optimizer.options import Options
 from optimizer.problem import Problem
+from optimizer.splitting import fits
 from tests.support.networks import a_to_z, diamond, random_case, seeds
 from tests.support.programs import SHARED, needs_shared
 from tests.support.reference import exhaustive_power_w
@@ -131,3 +134,9 @@ def test_published_steiner_optima(name, optimum):
     links = tuple(Link(str(i), a, b, 1, float(cost)) for i, (a, b, cost) in enumerate(edges))
     result = plan(Network(name, nodes, links), Traffic.none(), Options("steiner", time_limit_s=100))
     assert (result.power_w, result.status) == (optimum, "optimal")
+
+
+def test_an_lp_solution_is_not_taken_for_an_answer():
+    problem = Reduction(Problem(*isp(10, 4), Options(solver="highs"))).problem
+    answer = solve(build(problem, "opt-v2", problem.deadline), None, 0)
+    assert answer.links_on is None or fits(problem, answer.links_on)

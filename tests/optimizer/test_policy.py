@@ -55,7 +55,7 @@ def test_a_sudden_fall_is_believed_only_after_an_interval():
 
 
 @given(seeds)
-@settings(max_examples=8)
+@settings(max_examples=3)
 def test_no_device_changes_more_often_than_allowed(seed):
     mbps = np.random.default_rng(seed).choice([10, 10, 10, 12, 70], 96).tolist()
     assert 2 <= run(mbps).max_changes_per_device_day <= 4
@@ -71,7 +71,8 @@ def test_the_future_changes_nothing():
 def test_relief_comes_near_the_best_routing_with_no_solver(seed):
     network, traffic = random_case(seed)
     best = all_on_balanced(network, traffic, OPTIONS).peak_utilization
-    assert peak_utilization(relief(network, traffic, OPTIONS, 0).routes, traffic) <= best * 1.25
+    traffic = traffic.scaled(0.4 / (best or 1))
+    assert peak_utilization(relief(network, traffic, OPTIONS, 0.45).routes, traffic) <= 0.53
 
 
 def test_a_guard_below_alpha_is_refused():

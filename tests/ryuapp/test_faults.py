@@ -68,12 +68,6 @@ def test_a_silent_switch_is_planned_around():
     rig.run_until(lambda: rig.model.links_down() == DEAR_LINKS)
 
 
-def test_a_port_that_stays_up_in_silence_is_noticed():
-    rig = Rig(lab(), InlinePlanner()).settle()
-    rig.model.stuck.add(rig.model.ends["a-dear"][0])
-    rig.run_until(lambda: rig.told("a left port 2 up"))
-
-
 def test_a_link_that_does_not_wake_is_failed_and_planned_around():
     rig = sleeping()
     rig.model.set_cut("dear-z", True)
@@ -260,3 +254,92 @@ def test_wake_restores_everything_or_says_what_it_could_not(absent):
     rig.run_until(lambda: rig.engine.finished)
     assert not rig.model.links_down() | rig.model.dead
     assert rig.engine.shortfall == (absent and "these switches did not connect in time: cheap")
+
+
+def test_a_router_with_a_failed_link_keeps_its_power_to_see_the_repair():
+    rig = Rig(lab(), InlinePlanner(), hooked=True)
+    rig.model.set_cut("dear-z", True)
+    rig.settle().run_until(lambda: rig.model.links_down() == {"a-dear"})
+    rig.run_for(5)
+    assert rig.hook_calls == []
+    rig.model.set_cut("dear-z", False)
+    rig.run_until(lambda: DEAR in rig.model.dead)
+
+
+def test_wake_powers_a_router_whose_neighbors_ports_are_up_already():
+    rig = sleeping(hooked=True)
+    rig.run_for(1)
+    for switch in rig.model.switches.values():
+        switch.disabled = dict.fromkeys(switch.disabled, False)
+    rig.settings = replace(SETTINGS, only_wake=True)
+    rig.start()
+    rig.run_until(lambda: rig.engine.finished)
+    assert (rig.model.dead, rig.engine.shortfall) == (set(), None)
+
+
+def test_a_port_that_goes_down_late_is_raised_again():
+    rig = Rig(lab(), InlinePlanner()).settle()
+    rig.run_until(lambda: any(data[1] == PORT_MOD for data in rig.sessions[DEAR].datapath.inbox))
+    rig.silent.add(DEAR)
+    rig.checking = False
+    rig.run_for(13)
+    rig.silent.clear()
+    rig.run_for(10)
+    assert "failed" not in rig.engine.status.links.values()
+
+
+def test_the_traffic_of_a_switch_out_of_reach_is_not_zero():
+    rig = Rig(lab(), InlinePlanner()).settle()
+    rig.mbps = {(0, 1): 80, (1, 0): 10}
+    rig.run_for(5)
+    rig.disconnect(A)
+    rig.run_for(10)
+    assert rig.engine.status.total_mbps == pytest.approx(90)
+    rig.connect(A)
+    rig.run_for(10)
+    assert PORT_MOD not in {kind for _, kind in rig.changes}
+
+
+def test_a_surge_does_not_wait_for_the_slowest_link():
+    network = lab()
+    slow = replace(network.links[0], id="a-z", b="z", port_a=8, port_b=8, power_w=99, wake_s=120)
+    nodes = tuple(replace(node, always_on=node.id == "cheap") for node in network.nodes)
+    rig = Rig(replace(network, nodes=nodes, links=(*network.links, slow)), InlinePlanner()).settle()
+    rig.run_until(lambda: rig.model.links_down() == {*DEAR_LINKS, "a-z"})
+    rig.mbps[0, 1] = 130
+    rig.run_until(lambda: rig.totals.guard_trips)
+    rig.run_until(lambda: rig.engine.status.peak_utilization == pytest.approx(0.65), within_s=4)
+
+
+def test_a_stuck_port_does_not_make_the_others_flap():
+    rig = Rig(lab(), InlinePlanner(), settings=replace(SETTINGS, policy=PolicyOptions())).settle()
+    rig.model.stuck.add(rig.model.ends["a-dear"][0])
+    rig.run_for(100)
+    assert "a left port 2 up" in rig.engine.status.alerts["transition"]
+    assert rig.totals.failed_transitions == 1
+
+
+def test_the_guard_hears_a_surge_that_is_smaller_than_the_last():
+    rig = Rig(lab(), InlinePlanner()).settle()
+    rig.planner.poll = lambda: None
+    for mbps in ({(0, 1): 190}, {(0, 1): 10}, {(1, 0): 104}):
+        rig.mbps = mbps
+        rig.run_for(6)
+    assert rig.engine.status.peak_utilization < 0.6
+
+
+def test_stopping_overloads_no_link():
+    rig = Rig(lab(), InlinePlanner()).settle()
+    rig.mbps[0, 1] = 150
+    rig.run_for(6)
+    rig.engine.stop()
+    rig.run_until(lambda: rig.engine.finished)
+    assert rig.engine.status.peak_utilization == pytest.approx(0.75)
+
+
+def test_a_restart_keeps_the_plan_of_a_network_with_a_terminal_that_has_no_edge():
+    network = lab()
+    nodes = tuple(replace(n, role="access") if n.id == "cheap" else n for n in network.nodes)
+    rig = sleeping(replace(network, nodes=nodes))
+    rig.start()
+    rig.run_until(lambda: rig.told("are kept, with 1 router and 2 links asleep"))

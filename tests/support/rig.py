@@ -52,6 +52,10 @@ class Datapath:
         self.inbox += switches.pieces(data, 2)
 
 
+def parsed(datapath, data):
+    return parser.msg_parser(datapath, 4, data[1], len(data), int.from_bytes(data[4:8]), data)
+
+
 class Rig:
     def __init__(self, network, planner, seed=0, settings=SETTINGS, hooked=False):
         self.network, self.planner, self.settings = network, planner, settings
@@ -98,12 +102,9 @@ class Rig:
             self.sessions[batch.dpid].send(batch)
 
     def hear(self, dpid, data):
-        if (session := self.sessions.get(dpid)) and dpid not in self.silent:
-            message = parser.msg_parser(
-                session.datapath, 4, data[1], len(data), int.from_bytes(data[4:8]), data
-            )
-            if event := session.receive(message):
-                self.send(self.engine.handle(event, self.model.now))
+        session = dpid not in self.silent and self.sessions.get(dpid)
+        if session and (event := session.receive(parsed(session.datapath, data))):
+            self.send(self.engine.handle(event, self.model.now))
 
     def step(self):
         """Apply one message, or else let time pass."""

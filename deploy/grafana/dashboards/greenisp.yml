@@ -3,4 +3,4 @@ providers:
   - name: greenisp
     type: file
     options:
-      path: /etc/grafana/provisioning/dashboards/greenisp.json
+      path: /etc/grafana/provisioning/dashboards
