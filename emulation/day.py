@@ -1,6 +1,5 @@
 """Playing matrices, one after another, through an emulated network and its controller."""
 
-import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -14,7 +13,7 @@ import numpy as np
 
 from emulation import layout
 from emulation.controller import ControllerProcess
-from emulation.faults import Injector
+from emulation.faults import Backlog, Injector
 from emulation.inside import Lab
 from emulation.machine import EmulationError
 from emulation.packets import FRAME_BYTES, Tally
@@ -26,7 +25,7 @@ from netmodel.formats.native import write_network
 from netmodel.network import Network
 from netmodel.traffic import Traffic
 
-_SAMPLE_S = 0.25
+_SAMPLE_S = 0.2
 _OVERLAP_S = 10.0  # Traffic goes on while a fault is being injected.
 _PROBE_S, _PROBE_MARGIN, _PROBES = 1.5, 1.5, 5
 _MBIT_PER_PACKET = FRAME_BYTES * 8 / 1e6
@@ -117,12 +116,17 @@ class _Day:
         self._observer.started(self._controller.http, self._sandbox.folder, bridge, self._rate)
         setup, controller = self._setup, self._controller
         self._index = 0
+        guard = controller.state()["guard"]
+        self._backlog = Backlog(self._network.arc_capacity_mbps * self._shrink * guard)
         self._faults = Injector(
             setup.events, self._sandbox, controller, self._offer, self._observer.injected
         )
         steps = tuple(self._play_step(index) for index in range(len(setup.matrices)))
         packets = self._sandbox.call(Lab.settle) - self._before
-        outcomes, reconfigurations = self._faults.outcomes(), controller.reconfigurations
+        outcomes, reconfigurations = (
+            self._faults.outcomes(self._backlog),
+            controller.reconfigurations,
+        )
         self._observer.stage("Waking everything")
         if controller.state():
             controller.stop(after_faults=bool(setup.events))
@@ -150,9 +154,8 @@ class _Day:
             )
             self._faults.act(time.monotonic())
             watch.see_ports(ports := self._sandbox.call(Lab.ports))
-            watch.see_state(state := self._controller.state(), time.monotonic())
-            if watch.recent_peak > state.get("guard", math.inf):
-                self._faults.see_overload(ports.time)
+            watch.see_state(self._controller.state(), time.monotonic())
+            self._backlog.see(ports)
             span_s = np.linspace(watch.began, ports.time, 50) - self._faults.began
             surge = fmean(surge_factor(setup.events, at_s, at_s) for at_s in span_s)
             step = watch.step(when, traffic.total_mbps * surge)

@@ -10,10 +10,14 @@ import numpy as np
 
 from emulation.controller import ControllerProcess
 from emulation.inside import Lab
+from emulation.packets import FRAME_BYTES
+from emulation.ports import PortSample
 from emulation.sandbox import Sandbox
 from emulation.scenario import Cut, Event, Kill, Repair, Restart, Surge, describe
+from netmodel.arrays import Floats
 
 _IN_FLIGHT_S = 0.1
+_FEW_PACKETS = 20
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,33 @@ class Outcome:
     outage_s: float
     """Until the last packet that was lost had been sent."""
     overload_s: float
-    """Until the end of the last half second in which a link was over the guard's threshold."""
+    """Until the links' backlog was at its largest, if they had sent at the guard's threshold."""
+
+
+class Backlog:
+    """The bytes that would queue at links of these speeds. Unlike a rate, it smooths itself."""
+
+    def __init__(self, mbps: Floats) -> None:
+        self._bytes_per_s = mbps * 1e6 / 8
+        self._queued = np.zeros(len(mbps))
+        self._last: PortSample | None = None
+        self._totals: list[tuple[float, float]] = []
+
+    def see(self, sample: PortSample) -> None:
+        if last := self._last:
+            excess = (
+                sample.sent_bytes - last.sent_bytes - self._bytes_per_s * (sample.time - last.time)
+            )
+            self._queued = (self._queued + excess).clip(min=0)
+        self._last = sample
+        self._totals.append((sample.time, float(self._queued.sum())))
+
+    def grew_for_s(self, begin: float, end: float) -> float:
+        """It is 0 if the backlog grew by no more than a few packets."""
+        before = [total for at, total in self._totals if at <= begin][-1:] or [0.0]
+        within = [(total, at) for at, total in self._totals if begin < at < end]
+        most, at = max(within, default=(0.0, begin))
+        return at - begin if most > before[0] + _FEW_PACKETS * FRAME_BYTES else 0.0
 
 
 class Injector:
@@ -41,7 +71,6 @@ class Injector:
         self._sandbox, self._tell = sandbox, tell
         self.began = time.monotonic()
         self._done: list[tuple[Event, float]] = []
-        self._overloaded_at: list[float] = []
         self._agenda: list[tuple[float, Event | None, Callable[[], object]]] = []
         for event in events:
             acts: list[Callable[[], object]]
@@ -74,16 +103,12 @@ class Injector:
                 self._done.append((event, time.monotonic()))
             act()
 
-    def see_overload(self, now: float) -> None:
-        self._overloaded_at.append(now)
-
-    def outcomes(self) -> tuple[Outcome, ...]:
-        lost, overloaded = self._sandbox.call(Lab.lost_at), np.array(self._overloaded_at)
+    def outcomes(self, backlog: Backlog) -> tuple[Outcome, ...]:
+        lost = self._sandbox.call(Lab.lost_at)
         ends = [at for _, at in self._done[1:]] + [math.inf]
         outcomes = []
         for (event, at), end in zip(self._done, ends, strict=False):
             mine = lost[(lost >= at - _IN_FLIGHT_S) & (lost < end - _IN_FLIGHT_S)]
-            over_until = overloaded[overloaded < end].max(initial=at)
-            spans_s = (float(until - at) for until in (mine.max(initial=at), over_until))
+            spans_s = float(mine.max(initial=at) - at), backlog.grew_for_s(at, end)
             outcomes.append(Outcome(event.at_s, describe(event), len(mine), *spans_s))
         return tuple(outcomes)

@@ -1,6 +1,5 @@
 """What an emulated day reports, and how it follows from samples of the ports."""
 
-from collections import deque
 from dataclasses import dataclass
 from datetime import datetime
 from statistics import fmean
@@ -12,8 +11,6 @@ from emulation.ports import PortSample
 from netmodel.arrays import Floats
 from netmodel.network import Network
 from netmodel.plan import saving
-
-_RECENT_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,6 @@ class StepWatch:
         self._first = self._last = first
         self.began = first.time
         self._energy_j = self._protection_cost_w = 0.0
-        self._recent = deque([first])
         self._measured_mbps: dict[float, float] = {}
 
     @property
@@ -82,19 +78,6 @@ class StepWatch:
         mean_w = (self._power_w(self._last) + self._power_w(sample)) / 2
         self._energy_j += mean_w * (sample.time - self._last.time)
         self._last = sample
-        self._recent.append(sample)
-        while self._recent[1].time <= sample.time - _RECENT_S:
-            self._recent.popleft()
-
-    def _utilization(self, first: PortSample) -> Floats:
-        mbps = (self._last.sent_bytes - first.sent_bytes) * 8 / 1e6 / (self._last.time - first.time)
-        return mbps / self._shrink / self._network.arc_capacity_mbps
-
-    @property
-    def recent_peak(self) -> float:
-        """Over the last half second, or 0 if the step is younger."""
-        is_long_enough = self._last.time - self._recent[0].time >= _RECENT_S
-        return float(self._utilization(self._recent[0]).max()) if is_long_enough else 0.0
 
     def see_state(self, state: dict[str, Any], now: float) -> None:
         """Take in what the controller says of itself."""
@@ -106,7 +89,8 @@ class StepWatch:
 
     def step(self, when: datetime, offered_mbps: float) -> Step:
         network, last = self._network, self._last
-        used = self._utilization(self._first)
+        mbps = (last.sent_bytes - self._first.sent_bytes) * 8 / 1e6 / self.elapsed_s / self._shrink
+        used = mbps / network.arc_capacity_mbps
         return Step(
             time=when,
             offered_mbps=offered_mbps,

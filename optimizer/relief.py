@@ -1,5 +1,7 @@
 """Routes over everything, found with no solver: for a start, a failure or a surge."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -17,15 +19,17 @@ from netmodel.paths import (
 )
 from netmodel.plan import Plan, Routes
 from netmodel.traffic import Traffic
+from netmodel.verify import peak_utilization
 from optimizer.options import Options
 from optimizer.rounding import as_installed
 from optimizer.shares import shares_of
 
 _MOST_TRIES = 400
 _STEEPNESS = 20.0
-_SHARES = 0.5 ** np.arange(8)
+_SHARES = np.array([0.5**halvings for halvings in range(8)])
 _IDLE_PRICE, _DETOUR_PRICE = 0.02, 1.25
 _STARTS = 16
+_ROUNDING_MARGINS = (1.0, 0.93, 0.86)
 
 
 def relief(network: Network, traffic: Traffic, options: Options, goal: float) -> Plan:
@@ -36,17 +40,22 @@ def relief(network: Network, traffic: Traffic, options: Options, goal: float) ->
     terminals, demand = traffic.terminals(network), traffic.toward(network)
     forest = _plain_forest(network, terminals, options.seed)
     peak = float((forest_loads(network, forest, demand) / network.arc_capacity_mbps).max(initial=0))
-    routes = None
+    limit, bender = max(goal, options.alpha), None
     if peak > goal and not stranded(forest, terminals, terminals).any():
         bender = _Bender(network, terminals, demand, forest)
-        # Switches hash alike, so splits at successive hops go wrong. They are the last resort.
-        if (peak := bender.bend(goal, _SHARES[:1])) > (limit := max(goal, options.alpha)):
-            peak = bender.bend(limit, _SHARES)
-            routes = Routes(
-                network, terminals, shares_of(network, terminals, csr_array(bender.flows), forest)
-            )
-    routes = routes or forest_routes(network, terminals, forest)
-    return as_installed(Plan.all_on(routes, options.alpha, peak))
+        peak = bender.bend(goal, _SHARES[:1])
+    best = Plan.all_on(forest_routes(network, terminals, forest), options.alpha, peak)
+    # Switches hash alike, so splits at successive hops go wrong. They are the last resort.
+    for margin in _ROUNDING_MARGINS:
+        if bender and best.peak_utilization > limit:
+            bender.bend(limit * margin, _SHARES)
+            shares = shares_of(network, terminals, csr_array(bender.flows), forest)
+            routes = as_installed(replace(best, routes=Routes(network, terminals, shares))).routes
+            if (peak := peak_utilization(routes, traffic)) < best.peak_utilization:
+                best = Plan.all_on(routes, options.alpha, peak)
+            if bender.peak > limit * margin:
+                break
+    return best
 
 
 def _plain_forest(network: Network, terminals: Ints, seed: int) -> Ints:
@@ -94,6 +103,10 @@ class _Bender:
             row = int(np.where(stuck, -1, burden).argmax())
             stuck[row] = not self._move(row, crowding, shares)
             has_moved |= not stuck[row]
+        return self.peak
+
+    @property
+    def peak(self) -> float:
         return float(self._used.max())
 
     def _move(self, row: int, crowding: Floats, shares: Floats) -> bool:

@@ -1,5 +1,6 @@
 """A day or a long trace, offline."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -124,11 +125,11 @@ def live(
     """
     policy = Policy(network, options, rules)
     running = routed = plain = relief(network, trace[0].scaled(0), options, options.alpha)
-    awake_at, measured = 0.0, None
+    awake_at, measured, stale_at = 0.0, None, math.inf
     for slot in _slots(trace):
         time, seconds, traffic = slot
         now, before, reason = time.timestamp(), running, None
-        if not traffic.total_mbps:
+        if not traffic.total_mbps or now > stale_at:  # An empty matrix, or a gap in the trace.
             running = plain if running.links_off else running
             policy.replan_soon()
         elif measured and policy.observe(measured, now) and now >= awake_at:
@@ -139,7 +140,7 @@ def live(
             policy.enacted(running, now)
             awake_at = now + network.wake_s(before.links_off - running.links_off, before.nodes_off)
         routed = running if now >= awake_at else routed
-        measured = traffic
+        measured, stale_at = traffic, now + 1.5 * seconds
         if traffic.total_mbps:
             interval = _interval(slot, running, None, None)
             if routed is not running:  # Traffic stays where it was while devices wake.

@@ -79,6 +79,10 @@ class Transition:
             hops = {self._action(d, g)[1] for d, g in groups.items() if d in self._switches}
             carriers |= set().union(*hops) - {owner}
             carried |= set().union(*old[match].values()) - {owner}
+            losing = reached(old[match], self._layout.routed.values()) - delivering(
+                old[match], owner
+            )
+            self.is_broken |= bool(losing & groups.keys() & self._switches.keys())
         leaves = self._switches.keys() - carriers - carried
         stubs = self._stubs(carriers) if self._tidy else {}
         for dpid in self._switches:
@@ -177,17 +181,10 @@ class Transition:
                 self._leaf_moves[dpid].append(SetRule(match, action))
             else:
                 new[dpid] = hops
-        sound = delivering(old, owner)
-        losing = (
-            (reached(old, self._layout.routed.values()) - sound)
-            & groups.keys()
-            & self._switches.keys()
-        )
-        self.is_broken |= bool(losing)
-        # What a switch sends down a broken path is lost anyway, so no one waits for it to drain.
-        inner = {
-            d: hops for d, hops in old.items() if not (d in leaves or (d in losing and d in new))
-        }
+        sound = delivering(old, owner) if new else set()
+        # While packets are being lost, no one waits for a broken path to drain.
+        hasty = new.keys() - sound if self.is_broken else set()
+        inner = {dpid: hops for dpid, hops in old.items() if not (dpid in leaves or dpid in hasty)}
         for dpid, turn in turns(inner, new, sorted(new), owner):
             self._moves[turn][dpid].append(SetRule(match, self._action(dpid, groups[dpid])[0]))
             if dpid not in sound:

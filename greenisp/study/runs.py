@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,8 @@ STANDARD = "standard"
 
 Row = dict[str, Any]
 
+_KEY_OPTIONS = ("method", "alpha", "time_limit_s", "gap", "solver", "seed")
+
 
 @dataclass(frozen=True)
 class Run:
@@ -34,7 +36,9 @@ class Run:
 
     @property
     def key(self) -> str:
-        as_floats = json.loads(json.dumps(asdict(self)), parse_int=float)
+        # Only these options name a run, so that a journal outlives the adding of others.
+        options = {name: getattr(self.options, name) for name in _KEY_OPTIONS}
+        as_floats = json.loads(json.dumps(vars(self) | {"options": options}), parse_int=float)
         return json.dumps([__version__, as_floats])
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 
 import greenisp
+from optimizer import methods
 from tests.support.networks import a_to_z, diamond
 from tests.support.programs import GREENISP, ROOT
 
@@ -39,7 +40,9 @@ def test_a_plan_survives_its_file(tmp_path):
     assert greenisp.route(diamond(), a_to_z(60), greenisp.Options(), ["a-dear"]) is None
 
 
-def test_the_verifier_judges_a_method_of_your_own():
+def test_the_verifier_judges_a_method_of_your_own(monkeypatch):
+    monkeypatch.setattr(methods, "METHODS", dict(methods.METHODS))
+
     def cheat(network, traffic, options):
         return greenisp.route(network, traffic, replace(options, alpha=1), ["a-dear", "dear-z"])
 

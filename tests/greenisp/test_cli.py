@@ -1,11 +1,22 @@
 import json
+import os
+import signal
 import subprocess
 import sys
 
 import pytest
 
 from optimizer.methods import METHODS
-from tests.support.programs import SHARED, greenisp, greenisp_json, needs_shared
+from tests.support.programs import (
+    GREENISP,
+    SHARED,
+    descendants,
+    greenisp,
+    greenisp_json,
+    needs_shared,
+    processes,
+    wait_for,
+)
 
 REFERENCE = json.loads((SHARED / "cases/reference.json").read_text()) if SHARED.is_dir() else [None]
 
@@ -84,7 +95,7 @@ def test_an_independent_checker_accepts_the_plans(row, tmp_path):
 
 
 @needs_shared
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", list(METHODS))
 def test_the_checker_accepts_every_method(method, tmp_path):
     folder, file = SHARED / "cases/synthetic-10-10-20", tmp_path / "plan.json"
     network, traffic = folder / "network.json", folder / "traffic.csv.gz"
@@ -106,3 +117,24 @@ def test_the_checker_accepts_every_method(method, tmp_path):
     subprocess.run([*checker, network, traffic, file, "--alpha", alpha], check=True)
     if method in ("auto", "opt-v0", "opt-v1", "opt-v2"):
         assert (result["power_w"], result["status"]) == (48_500, "optimal")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "plan synthetic:20/40/40@10",
+        "simulate isp:4/4 --policy oracle --jobs 2",
+        "reproduce --only fig13",
+    ],
+)
+def test_ctrl_c_is_clean(arguments, tmp_path):
+    command = ["env", "--default-signal=INT", *GREENISP, *arguments.split()]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=tmp_path, start_new_session=True, **pipes) as process:
+        children = wait_for(lambda: descendants(process.pid))
+        os.killpg(process.pid, signal.SIGINT)
+        out, said = process.communicate()
+    assert (process.returncode, out) == (130, "")
+    assert "Traceback" not in said
+    assert "\x1b" not in said, "progress bars are for terminals"
+    wait_for(lambda: not children & processes().keys())

@@ -46,7 +46,7 @@ def test_the_oracle(inputs, tmp_path):
 
 def test_the_live_policy_sees_only_the_past(inputs):
     steps = greenisp_json(*inputs, "--min-dwell", 0)["steps"]
-    assert [step["power_w"] for step in steps] == [79, 27, 79, 79, 27]
+    assert [step["power_w"] for step in steps] == [79, 27, 79, 79, 79], "the last follows a gap"
     assert steps[1]["peak_utilization"] == pytest.approx(0.8)
 
 

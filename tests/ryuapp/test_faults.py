@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import pytest
 
+from emulation.layout import wired
 from netmodel.errors import NoPlanError
+from netmodel.scenarios.isp import isp
 from optimizer.options import Options, PolicyOptions
 from ryuapp.hook import HookError
 from tests.ryuapp.test_engine import CHEAP, DEAR, DEAR_LINKS, A, lab, sleeping
@@ -343,3 +345,18 @@ def test_a_restart_keeps_the_plan_of_a_network_with_a_terminal_that_has_no_edge(
     rig = sleeping(replace(network, nodes=nodes))
     rig.start()
     rig.run_until(lambda: rig.told("are kept, with 1 router and 2 links asleep"))
+
+
+@pytest.mark.parametrize("link", ["l3", "l20", "l22", "l24"])
+def test_with_protection_any_cut_is_mended_at_once(link):
+    network, traffic = isp(2, 2)
+    links = tuple(replace(k, wake_s=5) for k in network.links)
+    network = wired(replace(network, links=links), traffic.terminals(network))
+    options = Options("mp-mp", protect="link")
+    rig = Rig(network, InlinePlanner(options), settings=replace(SLOW, planning=options))
+    rig.run_until(lambda: rig.totals.reconfigurations)
+    rig.run_for(2)
+    assert link not in rig.model.links_down()
+    rig.model.set_cut(link, True)
+    rig.run_for(0.2)
+    assert delivers(rig)

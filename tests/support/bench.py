@@ -77,6 +77,5 @@ def bench(network):
         built = Bench(network, stack.enter_context(Sandbox()), stack)
         try:
             yield built
-        except BaseException:
+        finally:
             print(built.log.read_text() if built.log.exists() else "")
-            raise
