@@ -33,7 +33,7 @@ _FAULTS = (
     ("surge", "none", 0),
     ("surge", "none", 2),
 )
-_STEADY = f"--poll {_POLL_S} --interval 60 --method mp-mp --step-seconds 20"
+_STEADY = f"--poll {_POLL_S} --interval 60 --method mp-mp --step-seconds 24"
 
 
 def _link_to_cut(network: Network, traffic: Traffic, protect: str) -> str:
@@ -64,7 +64,7 @@ def recovery() -> Iterator[Row]:
                 if kind == "cut"
                 else {"factor": 3}
             )
-            events = [{"at_s": 11.3, "do": kind, **detail}]
+            events = [{"at_s": 17.3, "do": kind, **detail}]
             result, glances = emulated(f"{files} {_STEADY} --protect {protect}", events=events)
         (outcome,) = result["events"]
         took_s = outcome["outage_s" if kind == "cut" else "overload_s"]

@@ -18,6 +18,9 @@ from ryuapp.upkeep import Upkeep
 DRAIN_S = 1.0
 """A barrier does not flush a switch's forwarding cache, which follows within about a second."""
 
+CACHE_IDLE_S = 11.0
+"""Open vSwitch keeps an unused cache entry for 10 s, and turns it to a drop when its rule goes."""
+
 Overtaking = Callable[[], object]
 
 
@@ -38,7 +41,8 @@ class Enactor:
         """Unless `tidy`, every switch gets routes and no old rule is removed."""
         new = forwarding(self._wiring, plan, self._protect, everywhere=not tidy)
         transition = Transition(self._fabric, self.layout, new, tidy=tidy)
-        steps = transition.steps()
+        changed_at = max(self._changed_at, self._upkeep.found_rules_at)
+        steps = transition.steps(is_warm=self._clock() < changed_at + CACHE_IDLE_S)
         if steps and not transition.is_broken:
             self._moved_at = self._changed_at  # Even a rule that was removed may still be cached.
             yield from self._drain(overtaken)

@@ -63,13 +63,19 @@ class Transition:
         self._groundwork: Orders = defaultdict(list)
         self._moves: dict[Turn, Orders] = defaultdict(lambda: defaultdict(list))
         self._leaf_moves: Orders = defaultdict(list)
-        self._leaf_phase = 0
-        """After this phase, every switch on the new routes delivers."""
+        self._idle_moves: Orders = defaultdict(list)
         self._defaults: Orders = defaultdict(list)
         self._plan()
 
     def _plan(self) -> None:
         old = {match: self._old(match, owner) for match, owner in self._layout.routed.items()}
+        sources = set(self._layout.routed.values())
+        # What a switch that has never been read sends to its neighbors is anyone's guess.
+        unknown = {
+            dpid for dpid in self._all.keys() - self._switches.keys() if not self._all[dpid].rules
+        }
+        sources |= {self._far[end] for end in self._live if end[0] in unknown}
+        busy = {match: reached(hops, sources) for match, hops in old.items()}
         carriers: set[int] = set()
         carried: set[int] = set()
         for match, owner in self._layout.routed.items():
@@ -79,16 +85,14 @@ class Transition:
             hops = {self._action(d, g)[1] for d, g in groups.items() if d in self._switches}
             carriers |= set().union(*hops) - {owner}
             carried |= set().union(*old[match].values()) - {owner}
-            losing = reached(old[match], self._layout.routed.values()) - delivering(
-                old[match], owner
-            )
+            losing = busy[match] - delivering(old[match], owner)
             self.is_broken |= bool(losing & groups.keys() & self._switches.keys())
         leaves = self._switches.keys() - carriers - carried
         stubs = self._stubs(carriers) if self._tidy else {}
         for dpid in self._switches:
             self._lay_ground(dpid, is_simple=dpid in stubs and dpid in leaves)
         for match, owner in self._layout.routed.items():
-            self._reroute(match, owner, old[match], leaves, stubs)
+            self._reroute(match, owner, old[match], busy[match], leaves, stubs)
         for dpid, action in stubs.items():
             self._wanted[dpid] = {DEFAULT: action}
             if self._all[dpid].rules.get(DEFAULT) != action:
@@ -166,6 +170,7 @@ class Transition:
         match: Match,
         owner: int,
         old: dict[int, frozenset[int]],
+        busy: set[int],
         leaves: set[int],
         stubs: dict[int, Action],
     ) -> None:
@@ -177,31 +182,37 @@ class Transition:
                 dpid in stubs and dpid in leaves and match not in held
             ):
                 continue
-            if dpid in leaves:
+            if dpid in leaves and dpid in busy:
                 self._leaf_moves[dpid].append(SetRule(match, action))
             else:
                 new[dpid] = hops
-        sound = delivering(old, owner) if new else set()
-        # While packets are being lost, no one waits for a broken path to drain.
-        hasty = new.keys() - sound if self.is_broken else set()
-        inner = {dpid: hops for dpid, hops in old.items() if not (dpid in leaves or dpid in hasty)}
+        inner = {dpid: hops for dpid, hops in old.items() if dpid not in leaves}
+        for dpid in new.keys() - busy:
+            self._idle_moves[dpid].append(SetRule(match, self._action(dpid, groups[dpid])[0]))
+            inner[dpid] = new.pop(dpid)
+        if self.is_broken:  # While packets are being lost, no one waits for a broken path to drain.
+            for dpid in new.keys() - delivering(inner, owner):
+                inner.pop(dpid, None)
         for dpid, turn in turns(inner, new, sorted(new), owner):
             self._moves[turn][dpid].append(SetRule(match, self._action(dpid, groups[dpid])[0]))
-            if dpid not in sound:
-                self._leaf_phase = max(self._leaf_phase, turn.phase)
 
-    def steps(self) -> list[Step]:
+    def steps(self, *, is_warm: bool) -> list[Step]:
+        """`is_warm` says that switches which carry nothing now may still have old routes cached."""
         for dpid, commands in self._groups.items():
             self._groundwork[dpid] += commands
-        self._moves[Turn(self._leaf_phase, len(self._all) + 1)] = self._leaf_moves
+        # After the first phase, every switch on the new routes delivers.
+        self._moves[Turn(0, len(self._all) + 1)] = self._leaf_moves
+        must_settle = is_warm and bool(self._idle_moves) and not self.is_broken
         steps = [
             Step("add groups and fixed rules", self._groundwork),
-            *(
-                Step("move traffic", orders, turn.phase > 0 and turn.round == 0, moves_traffic=True)
-                for turn, orders in sorted(self._moves.items())
-            ),
-            Step("set default routes", self._defaults),
+            Step("install new paths", self._idle_moves, moves_traffic=must_settle),
         ]
+        phase = -1 if must_settle else 0
+        for turn, orders in sorted(self._moves.items()):
+            if orders:
+                steps.append(Step("move traffic", orders, turn.phase > phase, moves_traffic=True))
+                phase = turn.phase
+        steps.append(Step("set default routes", self._defaults))
         return [step for step in steps if step.orders]
 
     def leftovers(self) -> list[Step]:

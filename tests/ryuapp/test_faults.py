@@ -30,7 +30,7 @@ def delivers(rig):
 def test_the_guard_relieves_a_surge_while_the_solver_hangs(wake_s):
     rig = sleeping(lab(wake_s))
     rig.planner.poll = lambda: None
-    rig.run_for(2)
+    rig.run_for(12)
     rig.mbps[0, 1] = 90
     rig.run_until(lambda: rig.totals.guard_trips, within_s=2.1)
     rig.run_until(lambda: rig.engine.status.peak_utilization <= 0.5, within_s=wake_s + 1.1)

@@ -79,7 +79,8 @@ def assert_runs(rig, plan):
 def run_plans(seed):
     problem, rng = random_problem(seed), np.random.default_rng(seed)
     rig = Rig(problem.network, ScriptedPlanner(), seed).settle()
-    for _ in range(3):
+    for pause_s in (0, 0, 12):
+        rig.run_for(pause_s)
         plan = random_plan(problem, rng)
         rig.enact(plan)
         assert_runs(rig, plan)
@@ -105,8 +106,8 @@ def all_at_once(old, new, changing, target):
 
 @pytest.mark.parametrize(
     "sabotage",
-    [(transition, "turns", all_at_once), (enactor, "DRAIN_S", 0.0)],
-    ids=["order", "drain"],
+    [(transition, "turns", all_at_once), (enactor, "DRAIN_S", 0.0), (enactor, "CACHE_IDLE_S", 0.0)],
+    ids=["order", "drain", "idle caches"],
 )
 def test_the_model_catches_an_unsafe_controller(monkeypatch, sabotage):
     monkeypatch.setattr(*sabotage)

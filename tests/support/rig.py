@@ -60,7 +60,7 @@ class Rig:
     def __init__(self, network, planner, seed=0, settings=SETTINGS, hooked=False):
         self.network, self.planner, self.settings = network, planner, settings
         self.model, self.random = switches.Model(network), random.Random(seed)
-        self.checking = False
+        self.checking, self.checked_at = False, 0
         self.changes = []
         self.hooked, self.hook_calls, self.powered = hooked, [], 0
         self.crashes_expected = False
@@ -118,6 +118,9 @@ class Rig:
         inbox = self.sessions[dpid].datapath.inbox
         free = len(list(takewhile(lambda data: data[1] != switches.BARRIER, inbox)))
         data = inbox.pop(self.random.randrange(free) if free else 0)
+        if self.checking and data[1] in CHANGES and self.checked_at < self.model.now:
+            self.checked_at = self.model.now
+            self.model.check_reachable(self.is_wanted)  # The traffic has kept the caches warm.
         if self.refuse(dpid, data):
             xid, table_full = int.from_bytes(data[4:8]), bytes([0, 5, 0, 1])
             replies = [switches.message(switches.ERROR, xid, table_full + data[:64])]

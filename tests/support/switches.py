@@ -12,6 +12,8 @@ IN_PORT, ETH_TYPE, IPV4_DST = 0, 5, 12
 CONTROLLER, ANY = 0xFFFFFFFD, 0xFFFFFFFF
 CACHE_S = 0.95
 """For this long after a change, a switch may still forward as it did before."""
+IDLE_S = 10.0
+"""That holds only for addresses that it has forwarded within this time."""
 
 
 def message(kind, xid, body=b""):
@@ -61,6 +63,7 @@ class Switch:
         self.model, self.dpid = model, dpid
         self.disabled = dict.fromkeys(ports, False)
         self.flows, self.groups, self.past, self.frames = {}, {}, [], []
+        self.version, self.cached = 0, {}
         self.known = {}
         """Lookups in the tables as they are."""
 
@@ -93,8 +96,10 @@ class Switch:
                 far, in_port = self.model.peers[self.dpid, port]
                 self.model.switches[far].receive(in_port, frame)
             return []
-        self.past.append((self.model.now, dict(self.flows), dict(self.groups), self.known))
-        self.known = {}
+        self.past.append(
+            (self.model.now, self.version, dict(self.flows), dict(self.groups), self.known)
+        )
+        self.known, self.version = {}, self.version + 1
         change = {FLOW_MOD: self.flow_mod, GROUP_MOD: self.group_mod, PORT_MOD: self.port_mod}
         error = change[kind](body)
         return [message(ERROR, xid, struct.pack("!HH", *error) + data[:64])] if error else []
@@ -217,10 +222,17 @@ class Switch:
     def possible_outputs(self, in_port, address):
         """Those of the tables as they are, and as they have been within the caches' time."""
         self.past = [entry for entry in self.past if entry[0] > self.model.now - CACHE_S]
-        ports = self._resolve(self._route(in_port, address, self.flows, self.groups, self.known))
-        assert ports, f"a black hole at switch {self.dpid} for {address}"
-        old = {self._route(in_port, address, *entry[1:]) for entry in self.past}
-        return set(ports).union(*map(self._resolve, old))
+        used_at, first_version = self.cached.get(int(address), (-IDLE_S, 0))
+        if used_at < self.model.now - IDLE_S:
+            first_version = self.version
+        self.cached[int(address)] = self.model.now, first_version
+        tables = [entry[2:] for entry in self.past if entry[1] >= first_version]
+        tables.append((self.flows, self.groups, self.known))
+        each = [
+            self._resolve(route) for route in {self._route(in_port, address, *t) for t in tables}
+        ]
+        assert all(each), f"a black hole at switch {self.dpid} for {address}"
+        return set().union(*each)
 
 
 class Model:
