@@ -83,11 +83,11 @@ class ControllerProcess:
                 )
             time.sleep(0.05)
 
-    def stop(self, *, after_faults: bool = False) -> None:
+    def stop(self, wake_s: float, *, after_faults: bool) -> None:
         """Have it wake everything and exit. If cables are cut, it may fail at the first."""
         self._process.terminate()
         with suppress(subprocess.TimeoutExpired):
-            if self._process.wait(_STOP_TIMEOUT_S) in ((0, 1) if after_faults else (0,)):
+            if self._process.wait(_STOP_TIMEOUT_S + wake_s) in ((0, 1) if after_faults else (0,)):
                 return
         raise self._death()
 

@@ -129,7 +129,8 @@ class _Day:
         )
         self._observer.stage("Waking everything")
         if controller.state():
-            controller.stop(after_faults=bool(setup.events))
+            wake_s = self._network.wake_s(self._network.link_index)
+            controller.stop(wake_s, after_faults=bool(setup.events))
         return Result(
             steps, packets, reconfigurations, self._network.full_power_w, self._rate, outcomes
         )

@@ -183,6 +183,8 @@ def test_the_demo_script_links_to_a_graph_of_the_power():
             query = "/api/v1/query?" + urlencode({"query": parse_qs(link.query)["g0.expr"][0]})
             graph = SimpleNamespace(http=link.netloc)
             wait_for(lambda: len(json.loads(fetch(graph, query))["data"]["result"]) == 2)
+            with browser() as visit:
+                visit(link.geturl()).page.wait_for_selector("text=greenisp_full_power_watts{")
             children = descendants(demo.pid)
         finally:
             os.killpg(demo.pid, signal.SIGINT)
