@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.command import measured_command
+import greenisp
 from benchmarks.planning import CASES, Row
 from benchmarks.running import Glance, emulated
 from emulation.layout import wired
@@ -17,10 +17,11 @@ from greenisp.inputs import read_inputs
 from netmodel.formats.csv_out import write_traffic
 from netmodel.formats.native import write_network
 from netmodel.network import Network
+from netmodel.scenarios.day import paper_day
 from netmodel.traffic import Traffic
 from netmodel.verify import arc_flows_mbps
 from optimizer.methods import plan
-from optimizer.options import Options
+from optimizer.options import SERIES_GAP, Options
 from ryuapp.forwarding import forwarding
 from ryuapp.wiring import Wiring
 
@@ -88,7 +89,7 @@ def soak() -> Iterator[Row]:
     """isp:4/4 between night and peak, over and over. Later figures are against the first 20."""
     timing = "--step-seconds 5 --poll 0.7 --interval 1 --min-dwell 0 --time-limit 0.5"
     result, glances = emulated(
-        f"{_SMALL} --load 0.8 {timing}", factors=[0.38, 1] * 40, count_rules=True
+        f"{_SMALL} --load 0.8 {timing}", factors=[0.38, 1] * 45, count_rules=True
     )
     counted = [glance for glance in glances if glance.rules]
     early, late = counted[:20], counted[-20:]
@@ -137,26 +138,27 @@ def _is_quiet(before: Glance, after: Glance) -> bool:
 
 
 def policy() -> Iterator[Row]:
-    """The live policy against the oracle, which knows each matrix."""
-    cases = {"isp": ["isp"]}
+    """The live policy against the oracle, which knows each matrix and plans one each half hour."""
+    cases = {"isp": greenisp.load("isp")}
     if (data := CASES.parent / "data/sndlib").is_dir():
-        abilene = [f"{data}/abilene.xml", f"--traffic={data}/abilene-5min-20040301-02.tgz"]
-        cases |= {"Abilene": abilene, "Abilene, `--load 0.8`": [*abilene, "--load=0.8"]}
-    for name, arguments in cases.items():
-        live = measured_command(["simulate", *arguments])[0]
-        # Abilene has 576 matrices, and is small enough for an exact ILP with no second process.
-        method = "auto" if name == "isp" else "opt-v2"
-        oracle = measured_command(
-            ["simulate", *arguments, "--policy=oracle", f"--method={method}"]
-        )[0]
+        files = data / "abilene.xml", data / "abilene-5min-20040301-02.tgz"
+        cases |= {
+            "Abilene": greenisp.load(*files),
+            "Abilene, `--load 0.8`": greenisp.load(*files, load=0.8),
+        }
+    for name, (network, traffic) in cases.items():
+        live = greenisp.simulate(network, traffic)
+        trace = paper_day().shape(traffic) if isinstance(traffic, Traffic) else traffic
+        matrices = trace.sample(round(trace.seconds.sum() / 1800))
+        oracle = fmean(plan(network, m, Options(gap=SERIES_GAP)).saving for _, m in matrices)
         yield {
             "Traffic": name,
-            "Saving": f"{live['saving']:.1%}",
-            "Oracle's": f"{oracle['saving']:.1%}",
-            "Kept": f"{live['saving'] / oracle['saving']:.1%}",
-            "Busiest link": f"{live['peak_utilization']:.1%}",
-            "Intervals above alpha": f"{live['share_over_alpha']:.1%}",
-            "Most changes in a day": str(live["max_changes_per_device_day"]),
+            "Saving": f"{live.saving:.1%}",
+            "Oracle's": f"{oracle:.1%}",
+            "Kept": f"{live.saving / oracle:.1%}",
+            "Busiest link": f"{live.peak_utilization:.1%}",
+            "Intervals above alpha": f"{live.share_over_alpha:.1%}",
+            "Most changes in a day": str(live.max_changes_per_device_day),
         }
 
 
