@@ -78,7 +78,6 @@ def recovery() -> Iterator[Row]:
                 max(list(g.state["links"].values()).count("asleep") for g in glances)
             ),
             "Packets lost": str(outcome["packets_lost"]),
-            "Busiest link at the end": f"{glances[-1].state['peak_utilization']:.0%}",
             "Seconds": f"{took_s:.2f}",
             "Allowed": f"{allowed_s:g}",
             "Ratio": f"{took_s / allowed_s:.2f}",

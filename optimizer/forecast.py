@@ -31,6 +31,11 @@ class Forecast:
         """So sudden a fall may be a fault in the counters, or in another network."""
         return self._highest > 1 / _SLUMP
 
+    @property
+    def jump(self) -> float:
+        """The latest total as a multiple of the one before, if that is more than 1."""
+        return max(1.0, self._totals[-1][1] / self._totals[-2][1]) if len(self._totals) > 1 else 1.0
+
     def rise(self, seconds: float) -> float:
         """By what share of the latest total the trend would raise it in this time."""
         times, totals = np.array(self._totals).T

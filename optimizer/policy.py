@@ -92,7 +92,8 @@ class Policy:
     def all_on(self, network: Network) -> Plan:
         """The plan to fall back on. It needs no solver."""
         traffic = (self.traffic or Traffic.none()).among(network)
-        goal = self._options.alpha / (1 + self._rules.headroom)
+        # A surge that began within the last poll is larger than that poll shows.
+        goal = self._options.alpha / (1 + self._rules.headroom) / self._forecast.jump
         return relief(network, traffic, self._options, goal)
 
     def is_better(self, one: Plan, other: Plan | None) -> bool:
