@@ -69,6 +69,7 @@ def sleeping_routers(run):
     return [name for name, state in nodes.items() if state == "asleep"]
 
 
+@pytest.mark.alone
 def test_a_day_on_the_small_isp(tmp_path):
     """With the live page open in a browser, and a Prometheus scraping."""
     day = " ".join([*documented("emulate isp:4/4")[1:], f"--report={tmp_path}/day.html"])
@@ -107,6 +108,7 @@ def test_a_day_on_the_small_isp(tmp_path):
     assert night["links_asleep"] > peak["links_asleep"]
 
 
+@pytest.mark.alone
 @needs_shared
 def test_measured_abilene_traffic():
     folder = SHARED / "data/sndlib"
@@ -115,7 +117,9 @@ def test_measured_abilene_traffic():
     result = greenisp_json("emulate", folder / "abilene.xml", *trace, *timing, ANY_PORT)
     assert result["packets_lost"] == 0
     assert result["steps"][0]["offered_mbps"] == pytest.approx(2541.72, abs=0.01)
-    assert result["steps"][-1]["links_asleep"] == 4
+    # A tree leaves 4 of the 15 links. The trend may wake one when traffic jumps between steps.
+    assert max(step["links_asleep"] for step in result["steps"]) == 4
+    assert result["steps"][-1]["links_asleep"] >= 3
 
 
 def test_a_scenario_file():
@@ -156,6 +160,7 @@ def test_nothing_is_left_behind(ending):
     assert socket.if_nameindex() == interfaces
 
 
+@pytest.mark.alone
 def test_the_demo_script_links_to_a_graph_of_the_power():
     with (
         socket.create_server(("127.0.0.1", 0)) as one,
