@@ -88,7 +88,7 @@ def soak() -> Iterator[Row]:
     """isp:4/4 between night and peak, over and over. Later figures are against the first 20."""
     timing = "--step-seconds 5 --poll 0.7 --interval 1 --min-dwell 0 --time-limit 0.5"
     result, glances = emulated(
-        f"{_SMALL} --load 0.8 {timing}", factors=[0.38, 1] * 45, count_rules=True
+        f"{_SMALL} --load 0.8 {timing}", factors=[0.38, 1] * 62, count_rules=True
     )
     counted = [glance for glance in glances if glance.rules]
     early, late = counted[:20], counted[-20:]
