@@ -22,3 +22,8 @@ def file(tmp_path):
         return path
 
     return write
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Keep bytes out of test ids: an archive holds the time, and all workers need the same ids."""
+    return argname if isinstance(val, bytes) else None
