@@ -28,11 +28,10 @@ from ryuapp.wiring import Wiring
 _POLL_S = 1.0
 _SMALL = "isp:4/4"
 _FAULTS = (
-    ("cut", "none", 0),
-    ("cut", "none", 2),
-    ("cut", "link", 2),
-    ("surge", "none", 0),
-    ("surge", "none", 2),
+    ("cut", "none", 0, 17.3),
+    ("cut", "none", 2, 17.3),
+    ("cut", "link", 2, 17.3),
+    *(("surge", "none", wake_s, at_s) for wake_s in (0, 2) for at_s in (7.3, 17.3, 17.8)),
 )
 _STEADY = f"--poll {_POLL_S} --interval 60 --method mp-mp --step-seconds 24"
 
@@ -49,10 +48,18 @@ def _link_to_cut(network: Network, traffic: Traffic, protect: str) -> str:
     return network.links[int(mbps.argmax())].id
 
 
+def _quiet_s(last: Glance) -> float:
+    """From the end of the last planned transition until the controller saw the fault."""
+    told = last.state["decisions"]
+    seen_s = max(each["age_s"] for each in told if "waking everything" in each["text"])
+    ends_s = (each["age_s"] - seen_s for each in told if "saving" in each["text"])
+    return float(min(end_s for end_s in ends_s if end_s > 0))
+
+
 def recovery() -> Iterator[Row]:
     """Faults on isp:4/4 at a quarter of its capacity, against the time allowed for each."""
     inputs = read_inputs(_SMALL, load=0.25)
-    for kind, protect, wake_s in _FAULTS:
+    for kind, protect, wake_s, at_s in _FAULTS:
         network = replace(
             inputs.network, links=tuple(replace(k, wake_s=wake_s) for k in inputs.network.links)
         )
@@ -65,7 +72,7 @@ def recovery() -> Iterator[Row]:
                 if kind == "cut"
                 else {"factor": 3}
             )
-            events = [{"at_s": 17.3, "do": kind, **detail}]
+            events = [{"at_s": at_s, "do": kind, **detail}]
             result, glances = emulated(f"{files} {_STEADY} --protect {protect}", events=events)
         (outcome,) = result["events"]
         took_s = outcome["outage_s" if kind == "cut" else "overload_s"]
@@ -77,6 +84,7 @@ def recovery() -> Iterator[Row]:
             "Links asleep before": str(
                 max(list(g.state["links"].values()).count("asleep") for g in glances)
             ),
+            "Quiet before, s": f"{_quiet_s(glances[-1]):.0f}",
             "Packets lost": str(outcome["packets_lost"]),
             "Seconds": f"{took_s:.2f}",
             "Allowed": f"{allowed_s:g}",

@@ -20,10 +20,11 @@ from ryuapp.planning import Planner
 from ryuapp.settings import Settings
 from ryuapp.survey import adrift, found_plan, survivors
 from ryuapp.tasks import RETRY_S, TICK_S, Overtaken, Script, SwitchError, wait
-from ryuapp.upkeep import Upkeep
+from ryuapp.upkeep import WAKE_GRACE_S, Upkeep
 
 _STOP_ATTEMPTS = 3
 _STOPGAP_AFTER_S = 0.25
+_LATE_S = 0.75
 
 
 class Control:
@@ -160,17 +161,27 @@ class Control:
             yield from self._wait_briefly_for_links()
             self._alarm, self._trouble = None, fabric.trouble
             waking = frozenset(fabric.waking)
-            if not (waking or fabric.resting):
+            if not (waking or fabric.resting) or self._is_nearly_awake():
                 break
             with suppress(Overtaken):
                 yield from self._make_do(waking)
         plan = self._all_on(survivors(fabric))
         self._take_stock(plan.routes.network)
-        self.routed, self._is_waking_all = plan, False
+        before, self.routed, self._is_waking_all = self.routed, plan, False
         self.policy.enacted(plan, self._clock())
         self.policy.replan_soon()
         self._has_news = False
-        yield from self._enactor.route(plan, self._reason, tidy=not adrift(fabric))
+        try:
+            yield from self._enactor.route(
+                plan,
+                lambda: self._reason() or (fabric.waking and not self._is_nearly_awake()),
+                tidy=not adrift(fabric),
+            )
+        except Overtaken:
+            if fabric.waking:  # No traffic has moved yet.
+                self.routed = before
+                self.alarm(reason)
+            raise
         self._journal.totals.reconfigurations += self.has_routed and not self._is_stopping
         self._settle(began)
         self._journal.tell(
@@ -185,15 +196,27 @@ class Control:
             lambda: not (fabric.is_reading or (fabric.waking and self._clock() < until))
         )
 
+    def _is_nearly_awake(self) -> bool:
+        """Whether a stopgap would only be in the way of the routes over everything."""
+        fabric = self._fabric
+        if self._is_dropping() or fabric.resting or fabric.booting or not fabric.waking:
+            return False
+        due_in_s = max(fabric.waking.values()) - WAKE_GRACE_S - self._clock()
+        return -_LATE_S < due_in_s < self._enactor.lead_s
+
+    def _is_dropping(self) -> bool:
+        fabric = self._fabric
+        return bool(fabric.trouble) or not all(fabric.switches[d].rules for d in fabric.trusted)
+
     def _make_do(self, waking: frozenset[str]) -> Script[None]:
         fabric = self._fabric
 
         def overtaken() -> object:
-            return self._reason() or fabric.waking.keys() != waking or fabric.resting
+            has_changed = fabric.waking.keys() != waking or fabric.resting
+            return self._reason() or has_changed or self._is_nearly_awake()
 
         plan = self._all_on(survivors(fabric, waking | fabric.resting))
-        is_empty = any(not fabric.switches[dpid].rules for dpid in fabric.trusted)
-        if fabric.trouble or is_empty or self.policy.is_better(plan, self.routed):
+        if self._is_dropping() or self.policy.is_better(plan, self.routed):
             yield from self._enactor.route(plan, overtaken, tidy=False)
             self.routed = plan
         yield from wait(overtaken)

@@ -3,6 +3,7 @@
 Each part may be overtaken between two steps, since a transition may stop anywhere.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Set
 
@@ -32,21 +33,32 @@ class Enactor:
         self._protect, self._clock = protect, clock
         self.layout = Layout(fabric.wiring)
         self._moved_at = self._changed_at = 0.0
+        self.lead_s = 2.25 * DRAIN_S if protect == "none" else -math.inf
+        """How long before its links are up a change may begin. A group that watches ports would
+        have a drop cached for those that are still down, so with protection it may not."""
 
     def wake_for(self, plan: Plan, overtaken: Overtaking) -> Script[None]:
         self._upkeep.wake(plan.routes.network.link_index.keys() - plan.links_off)
         yield from wait(lambda: not (self._fabric.waking or self._fabric.is_reading), overtaken)
 
     def route(self, plan: Plan, overtaken: Overtaking, *, tidy: bool = True) -> Script[None]:
-        """Unless `tidy`, every switch gets routes and no old rule is removed."""
+        """Unless `tidy`, every switch gets routes and no old rule is removed.
+
+        If some of the plan's links are still waking, its paths are laid, and traffic waits.
+        """
+        fabric = self._fabric
+        awaited = (plan.routes.network.link_index.keys() - plan.links_off) & fabric.waking.keys()
         new = forwarding(self._wiring, plan, self._protect, everywhere=not tidy)
-        transition = Transition(self._fabric, self.layout, new, tidy=tidy)
+        transition = Transition(fabric, self.layout, new, fabric.live | awaited, tidy=tidy)
         changed_at = max(self._changed_at, self._upkeep.found_rules_at)
-        steps = transition.steps(is_warm=self._clock() < changed_at + CACHE_IDLE_S)
-        if steps and not transition.is_broken:
+        laying, moving = transition.steps(is_warm=self._clock() < changed_at + CACHE_IDLE_S)
+        if (laying or moving) and not transition.is_broken:
             self._moved_at = self._changed_at  # Even a rule that was removed may still be cached.
             yield from self._drain(overtaken)
-        yield from self._take(steps, overtaken)
+        yield from self._take(laying, overtaken)
+        if awaited:
+            yield from wait(lambda: all(map(fabric.is_confirmed, awaited)), overtaken)
+        yield from self._take(moving, overtaken)
         yield from self._take(transition.leftovers(), overtaken)
 
     def _take(self, steps: Iterable[Step], overtaken: Overtaking) -> Script[None]:

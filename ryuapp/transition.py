@@ -8,6 +8,7 @@ A *leaf* is a switch that no other sends through. If it sends everything the sam
 """
 
 from collections import defaultdict
+from collections.abc import Set
 from dataclasses import dataclass
 from itertools import count
 
@@ -40,19 +41,21 @@ class Step:
 
 
 class Transition:
-    """The links that the new routes use must be up already.
+    """The `live` links, which include those of the new routes, must be up when traffic moves.
 
     Unless `tidy`, old rules stay: a switch that is out of reach may still rely on them.
     """
 
-    def __init__(self, fabric: Fabric, layout: Layout, new: Forwarding, *, tidy: bool) -> None:
+    def __init__(
+        self, fabric: Fabric, layout: Layout, new: Forwarding, live: Set[str], *, tidy: bool
+    ) -> None:
         self._wiring, self._layout, self._new, self._tidy = fabric.wiring, layout, new, tidy
         self._all = fabric.switches
         self._switches = {
             d: s for d, s in self._all.items() if d in fabric.trusted - fabric.unpowered
         }
         self._far = {end: self._wiring.ends[arc ^ 1][0] for end, arc in self._wiring.arc_at.items()}
-        self._live = {end for link in fabric.live for end in self._wiring.link_ends(link)}
+        self._live = {end for link in live for end in self._wiring.link_ends(link)}
         self.is_broken = False
         """Whether packets are being dropped, so that haste matters more than order."""
         self._old_hops: dict[tuple[int, Action], frozenset[int]] = {}
@@ -196,24 +199,27 @@ class Transition:
         for dpid, turn in turns(inner, new, sorted(new), owner):
             self._moves[turn][dpid].append(SetRule(match, self._action(dpid, groups[dpid])[0]))
 
-    def steps(self, *, is_warm: bool) -> list[Step]:
-        """`is_warm` says that switches which carry nothing now may still have old routes cached."""
+    def steps(self, *, is_warm: bool) -> tuple[list[Step], list[Step]]:
+        """Those that lay new paths, and those that move the traffic onto them.
+
+        `is_warm` says that switches which carry nothing now may still have old routes cached.
+        """
         for dpid, commands in self._groups.items():
             self._groundwork[dpid] += commands
         # After the first phase, every switch on the new routes delivers.
         self._moves[Turn(0, len(self._all) + 1)] = self._leaf_moves
         must_settle = is_warm and bool(self._idle_moves) and not self.is_broken
-        steps = [
+        laying = [
             Step("add groups and fixed rules", self._groundwork),
             Step("install new paths", self._idle_moves, moves_traffic=must_settle),
         ]
-        phase = -1 if must_settle else 0
+        phase, moving = -1 if must_settle else 0, []
         for turn, orders in sorted(self._moves.items()):
             if orders:
-                steps.append(Step("move traffic", orders, turn.phase > phase, moves_traffic=True))
+                moving.append(Step("move traffic", orders, turn.phase > phase, moves_traffic=True))
                 phase = turn.phase
-        steps.append(Step("set default routes", self._defaults))
-        return [step for step in steps if step.orders]
+        moving.append(Step("set default routes", self._defaults))
+        return [step for step in laying if step.orders], [step for step in moving if step.orders]
 
     def leftovers(self) -> list[Step]:
         """What to remove, once the switches have confirmed `steps`."""

@@ -37,6 +37,32 @@ def test_the_guard_relieves_a_surge_while_the_solver_hangs(wake_s):
     assert not rig.model.links_down()
 
 
+def neighbors_in_use(rig):
+    (_, port, _), (_, _, address) = rig.model.hosts
+    return {rig.model.peers[A, out][0] for out in rig.model.switches[A].outputs(port, address)}
+
+
+@pytest.mark.parametrize("wake_s", [1.5, 2, 6])
+def test_new_paths_settle_while_their_links_wake(wake_s):
+    rig = sleeping(lab(wake_s))
+    rig.mbps[0, 1] = 90
+    rig.run_until(lambda: rig.totals.guard_trips, within_s=2.1)
+    rig.run_until(lambda: neighbors_in_use(rig) == {CHEAP, DEAR}, within_s=wake_s + 0.3)
+
+
+def test_a_surge_does_not_wait_for_a_link_that_is_late():
+    network = lab(2)
+    dud = replace(network.links[0], id="a-z", b="z", port_a=8, port_b=8, power_w=99)
+    nodes = tuple(replace(node, always_on=node.id == "cheap") for node in network.nodes)
+    rig = Rig(replace(network, nodes=nodes, links=(*network.links, dud)), InlinePlanner()).settle()
+    rig.run_until(lambda: rig.model.links_down() == {*DEAR_LINKS, "a-z"})
+    rig.model.set_cut("a-z", True)
+    rig.mbps[0, 1] = 130
+    rig.run_until(lambda: rig.totals.guard_trips)
+    rig.run_until(lambda: neighbors_in_use(rig) == {CHEAP, DEAR}, within_s=5)
+    rig.run_until(lambda: "a-z" in rig.engine.status.alerts.get("failure", ""))
+
+
 def test_traffic_that_fits_no_plan_leaves_everything_on_with_an_alert():
     rig = sleeping(settings=SLOW)
     rig.mbps[0, 1] = 500
