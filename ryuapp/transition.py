@@ -56,6 +56,11 @@ class Transition:
         }
         self._far = {end: self._wiring.ends[arc ^ 1][0] for end, arc in self._wiring.arc_at.items()}
         self._live = {end for link in live for end in self._wiring.link_ends(link)}
+        self._unknown: dict[int, frozenset[int]] = {}
+        """Switches that have never been read, each with the neighbors that it may send to."""
+        for dpid, port in self._live:
+            if dpid not in self._switches and not self._all[dpid].rules:
+                self._unknown[dpid] = self._unknown.get(dpid, frozenset()) | {self._far[dpid, port]}
         self.is_broken = False
         """Whether packets are being dropped, so that haste matters more than order."""
         self._old_hops: dict[tuple[int, Action], frozenset[int]] = {}
@@ -72,12 +77,7 @@ class Transition:
 
     def _plan(self) -> None:
         old = {match: self._old(match, owner) for match, owner in self._layout.routed.items()}
-        sources = set(self._layout.routed.values())
-        # What a switch that has never been read sends to its neighbors is anyone's guess.
-        unknown = {
-            dpid for dpid in self._all.keys() - self._switches.keys() if not self._all[dpid].rules
-        }
-        sources |= {self._far[end] for end in self._live if end[0] in unknown}
+        sources = {*self._layout.routed.values(), *self._unknown}
         busy = {match: reached(hops, sources) for match, hops in old.items()}
         carriers: set[int] = set()
         carried: set[int] = set()
@@ -88,7 +88,7 @@ class Transition:
             hops = {self._action(d, g)[1] for d, g in groups.items() if d in self._switches}
             carriers |= set().union(*hops) - {owner}
             carried |= set().union(*old[match].values()) - {owner}
-            losing = busy[match] - delivering(old[match], owner)
+            losing = busy[match] - self._may_deliver(old[match], owner)
             self.is_broken |= bool(losing & groups.keys() & self._switches.keys())
         leaves = self._switches.keys() - carriers - carried
         stubs = self._stubs(carriers) if self._tidy else {}
@@ -135,7 +135,7 @@ class Transition:
                 self._groundwork[dpid].append(SetRule(match, held.get(DEFAULT, Drop())))
 
     def _old(self, match: Match, owner: int) -> dict[int, frozenset[int]]:
-        hops = {}
+        hops = {dpid: nexts for dpid, nexts in self._unknown.items() if dpid != owner}
         for dpid, switch in self._all.items():
             action = acting(switch.rules, match)
             if dpid != owner and isinstance(action, Forward | Spread):
@@ -145,6 +145,10 @@ class Transition:
                     )
                 hops[dpid] = self._old_hops[dpid, action]
         return hops
+
+    def _may_deliver(self, hops: dict[int, frozenset[int]], owner: int) -> set[int]:
+        """A path through an unknown switch may well be whole, so it is no cause for haste."""
+        return delivering(hops | {dpid: {owner} for dpid in self._unknown.keys() - {owner}}, owner)
 
     def _in_use(self, dpid: int, group: Group) -> frozenset[int]:
         """The neighbors that a group sends to, as the links are now."""
@@ -194,7 +198,7 @@ class Transition:
             self._idle_moves[dpid].append(SetRule(match, self._action(dpid, groups[dpid])[0]))
             inner[dpid] = new.pop(dpid)
         if self.is_broken:  # While packets are being lost, no one waits for a broken path to drain.
-            for dpid in new.keys() - delivering(inner, owner):
+            for dpid in new.keys() - self._may_deliver(inner, owner):
                 inner.pop(dpid, None)
         for dpid, turn in turns(inner, new, sorted(new), owner):
             self._moves[turn][dpid].append(SetRule(match, self._action(dpid, groups[dpid])[0]))

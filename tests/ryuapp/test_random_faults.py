@@ -120,3 +120,14 @@ class Faults(RuleBasedStateMachine):
 
 TestFaults = Faults.TestCase
 TestFaults.settings = settings(max_examples=25, stateful_step_count=12)
+
+
+def test_a_path_through_a_switch_that_a_new_controller_cannot_read_is_drained():
+    faults = Faults()
+    faults.build(seed=4, protect="none", hooked=False)
+    faults.kill_the_controller()
+    faults.change_traffic(seed=562, factor=1)
+    faults.kill_the_controller()
+    faults.break_a_control_channel(choice=162, seconds=3)
+    assert faults.rig.told("is out of reach")
+    faults.teardown()
