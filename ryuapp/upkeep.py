@@ -29,6 +29,8 @@ class Upkeep:
         self.unwoken: set[str] = set()
         """Links that did not wake in time. Their ports are raised again until they do."""
         self.found_rules_at = -math.inf
+        self._unanswered: set[tuple[str, int]] = set()
+        """Waking links, each with a switch that has yet to answer. Until then they are not late."""
 
     def wake(self, links: Iterable[str]) -> None:
         """Start to wake these sleeping links, and their routers."""
@@ -38,6 +40,7 @@ class Upkeep:
             fabric.resting.remove(link)
             fabric.waking[link] = now + self._network.wake_s([link], nodes_off) + WAKE_GRACE_S
             for dpid, _ in self._wiring.link_ends(link):
+                self._unanswered.add((link, dpid))
                 if dpid in fabric.unpowered:
                     fabric.unpowered.remove(dpid)
                     fabric.booting.add(dpid)
@@ -61,10 +64,16 @@ class Upkeep:
                 fabric.waking[link] = now + self._network.wake_s([link], ()) + WAKE_GRACE_S
             elif fabric.is_confirmed(link):
                 del fabric.waking[link]
-            elif now > fabric.waking[link] or self._is_hopeless(link):
+            elif self._is_late(link) or self._is_hopeless(link):
                 del fabric.waking[link]
                 self.unwoken.add(link)
         fabric.refresh(now)
+
+    def _is_late(self, link: str) -> bool:
+        return self._clock() > self._fabric.waking[link] and not any(
+            (link, dpid) in self._unanswered and dpid in self._fabric.trusted
+            for dpid, _ in self._wiring.link_ends(link)
+        )
 
     def _is_hopeless(self, link: str) -> bool:
         ends = self._network.links[self._network.link_index[link]]
@@ -93,10 +102,15 @@ class Upkeep:
         fabric = self._fabric
         numbers = fabric.disabled_at(dpid, [*fabric.waking, *self.unwoken]).values()
         ports = fabric.switches[dpid].ports
+        first = [link for link in fabric.waking if (link, dpid) in self._unanswered]
         try:
             yield {dpid: [*(SetPort(n, ports[n].mac, up=True) for n in numbers), ReadPorts()]}
         except SwitchError as error:
             logging.getLogger("greenisp").warning("cannot raise a port: %s", error)
+        self._unanswered -= {(link, dpid) for link in first}
+        for link in fabric.waking.keys() & first:
+            late_at = self._clock() + self._network.wake_s([link], ()) + WAKE_GRACE_S
+            fabric.waking[link] = max(fabric.waking[link], late_at)
         again_at = self._clock() + RETRY_S
         yield _RECHECK_S
         links = self._wiring.links_at[dpid].keys()

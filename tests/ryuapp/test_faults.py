@@ -96,6 +96,18 @@ def test_a_silent_switch_is_planned_around():
     rig.run_until(lambda: rig.model.links_down() == DEAR_LINKS)
 
 
+def test_the_links_of_a_slow_switch_are_not_taken_for_failed():
+    rig = sleeping(lab(2))
+    rig.silent.add(DEAR)
+    rig.mbps[0, 1] = 90
+    rig.run_until(lambda: rig.totals.guard_trips)
+    rig.run_for(8)
+    assert {rig.engine.status.links[link] for link in DEAR_LINKS} == {"waking"}
+    rig.silent.clear()
+    rig.run_until(lambda: rig.engine.status.links["dear-z"] == "on", within_s=2.5)
+    assert not rig.told("down")
+
+
 def test_a_link_that_does_not_wake_is_failed_and_planned_around():
     rig = sleeping()
     rig.model.set_cut("dear-z", True)
