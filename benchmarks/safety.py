@@ -25,15 +25,14 @@ from optimizer.options import SERIES_GAP, Options
 from ryuapp.forwarding import forwarding
 from ryuapp.wiring import Wiring
 
-_POLL_S = 1.0
 _SMALL = "isp:4/4"
-_FAULTS = (
-    ("cut", "none", 0, 17.3),
-    ("cut", "none", 2, 17.3),
-    ("cut", "link", 2, 17.3),
-    *(("surge", "none", wake_s, at_s) for wake_s in (0, 2) for at_s in (7.3, 17.3, 17.8)),
+_FAULTS = (  # The kind, --protect, wake_s, --poll, and when it strikes.
+    ("cut", "none", 0, 1, 17.3),
+    ("cut", "none", 2, 1, 17.3),
+    ("cut", "link", 2, 1, 17.3),
+    *(("surge", "none", wake_s, 10, 27.3) for wake_s in (0, 2)),
+    *(("surge", "none", wake_s, 1, at_s) for wake_s in (0, 2) for at_s in (7.3, 17.3)),
 )
-_STEADY = f"--poll {_POLL_S} --interval 60 --method mp-mp --step-seconds 24"
 
 
 def _link_to_cut(network: Network, traffic: Traffic, protect: str) -> str:
@@ -48,6 +47,10 @@ def _link_to_cut(network: Network, traffic: Traffic, protect: str) -> str:
     return network.links[int(mbps.argmax())].id
 
 
+def _links(glance: Glance, state: str) -> int:
+    return list(glance.state["links"].values()).count(state)
+
+
 def _quiet_s(last: Glance) -> float:
     """From the end of the last planned transition until the controller saw the fault."""
     told = last.state["decisions"]
@@ -59,7 +62,7 @@ def _quiet_s(last: Glance) -> float:
 def recovery() -> Iterator[Row]:
     """Faults on isp:4/4 at a quarter of its capacity, against the time allowed for each."""
     inputs = read_inputs(_SMALL, load=0.25)
-    for kind, protect, wake_s, at_s in _FAULTS:
+    for kind, protect, wake_s, poll_s, at_s in _FAULTS:
         network = replace(
             inputs.network, links=tuple(replace(k, wake_s=wake_s) for k in inputs.network.links)
         )
@@ -73,17 +76,18 @@ def recovery() -> Iterator[Row]:
                 else {"factor": 3}
             )
             events = [{"at_s": at_s, "do": kind, **detail}]
-            result, glances = emulated(f"{files} {_STEADY} --protect {protect}", events=events)
+            timing = f"--poll {poll_s} --interval 120 --step-seconds {at_s + 2 * poll_s + 6}"
+            arguments = f"{files} {timing} --method mp-mp --protect {protect}"
+            result, glances = emulated(arguments, events=events)
         (outcome,) = result["events"]
         took_s = outcome["outage_s" if kind == "cut" else "overload_s"]
-        allowed_s = 0.2 if protect != "none" else wake_s + (1 if kind == "cut" else 2 * _POLL_S)
+        allowed_s = 0.2 if protect != "none" else wake_s + (1 if kind == "cut" else 2 * poll_s)
         yield {
             "Fault": outcome["event"],
             "Protection": protect,
             "wake_s": str(wake_s),
-            "Links asleep before": str(
-                max(list(g.state["links"].values()).count("asleep") for g in glances)
-            ),
+            "Poll, s": str(poll_s),
+            "Links asleep before": str(max(_links(g, "asleep") for g in glances)),
             "Quiet before, s": f"{_quiet_s(glances[-1]):.0f}",
             "Packets lost": str(outcome["packets_lost"]),
             "Seconds": f"{took_s:.2f}",
@@ -129,6 +133,7 @@ def full_size() -> Iterator[Row]:
         "Packets lost": f"{result['packets_lost']:,} of {result['packets_sent']:,}",
         "Packets a second": f"{result['peak_packets_per_s']:.0f}",
         "Fewest switches connected": str(min(g.state["switches_connected"] for g in glances)),
+        "Most links seen as failed": str(max(_links(g, "failed") for g in glances)),
         "Links asleep": ", ".join(str(step["links_asleep"]) for step in result["steps"]),
         "CPU for a polling period": f"{poll_s:.1f} s, {poll_s / 3:.2f} of 3 s",
         "CPU for the worst transition": f"{worst_s:.1f} s, {worst_s / 10:.2f} of 10 s",
