@@ -9,10 +9,11 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from multiprocessing import active_children, get_context, parent_process
-from typing import TypeVar
+from typing import ParamSpec, TypeVar
 
 from netmodel.errors import GreenispError, InputError
 
+_P = ParamSpec("_P")
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 
@@ -45,7 +46,7 @@ def executor_for(jobs: int, dask_address: str | None = None) -> Iterator[Executo
         yield None
     else:
         others = set(active_children())
-        pool = ProcessPoolExecutor(jobs, get_context("spawn"), _follow_parent)
+        pool = _Pool(jobs, get_context("spawn"), _follow_parent)
         try:
             yield pool
         except BrokenProcessPool:
@@ -58,13 +59,25 @@ def executor_for(jobs: int, dask_address: str | None = None) -> Iterator[Executo
             pool.shutdown(cancel_futures=True)
 
 
+class _Pool(ProcessPoolExecutor):
+    """Ctrl-C is for the parent. Children inherit it blocked, since they are slow to start."""
+
+    def submit(
+        self, fn: Callable[_P, _Out], /, *args: _P.args, **kwargs: _P.kwargs
+    ) -> Future[_Out]:
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return super().submit(fn, *args, **kwargs)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _follow_parent() -> None:
     def wait() -> None:
         if parent := parent_process():
             parent.join()
             os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=wait, daemon=True).start()
 
 
