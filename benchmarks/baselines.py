@@ -9,11 +9,11 @@ import numpy as np
 
 from netmodel.arrays import Mask
 from netmodel.paths import TIE, forest_loads, shortest_paths, stranded
-from optimizer.ilp import model as rules
-from optimizer.ilp.reduction import Reduction
-from optimizer.ilp.solve import solve
+from optimizer.paper.ilp import model as rules
+from optimizer.paper.ilp.reduction import Reduction
+from optimizer.paper.ilp.solve import solve
 from optimizer.problem import Problem
-from optimizer.worker import Worker
+from optimizer.runtime.worker import Worker
 
 
 def plain_mp_mp(problem: Problem) -> Mask:

@@ -51,8 +51,8 @@ if TYPE_CHECKING:
     from netmodel.network import Link, Network, Node
     from netmodel.plan import Plan
     from netmodel.traffic import Trace, Traffic
+    from optimizer.online.simulation import Simulation
     from optimizer.options import Options, PolicyOptions
-    from optimizer.simulation import Simulation
 else:
 
     def __getattr__(name: str) -> object:

@@ -19,11 +19,12 @@ from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.scenarios.day import paper_day
 from netmodel.traffic import Trace, Traffic
-from optimizer import methods, simulation
-from optimizer.capacity import plan_without
+from optimizer import methods
+from optimizer.online import simulation
+from optimizer.online.simulation import Simulation
 from optimizer.options import SERIES_GAP, Options, PolicyOptions
 from optimizer.protection.failures import require_protected
-from optimizer.simulation import Simulation
+from optimizer.routing.capacity import plan_without
 
 _Path = str | PathLike[str]
 

@@ -20,8 +20,8 @@ from netmodel.scenarios.day import paper_day
 from netmodel.scenarios.gravity import gravity
 from netmodel.traffic import Trace, Traffic
 from netmodel.wording import listed
-from optimizer.capacity import scale_for_load
 from optimizer.options import Options
+from optimizer.routing.capacity import scale_for_load
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from greenisp import output
 from greenisp.output import MODELED, print_facts
 from netmodel.plan import saving
 from netmodel.tariff import Tariff
+from optimizer.online.simulation import Simulation
 from optimizer.options import PolicyOptions
-from optimizer.simulation import Simulation
 
 
 def rows(result: Simulation) -> list[dict[str, Any]]:

@@ -11,9 +11,9 @@ from netmodel.plan import Plan
 from netmodel.traffic import Traffic
 from netmodel.verify import verify
 from optimizer.auto.planner import auto
-from optimizer.greedy import HEURISTICS, greedy
-from optimizer.ilp.methods import exact, reduced, steiner
 from optimizer.options import Options
+from optimizer.paper.greedy import HEURISTICS, greedy
+from optimizer.paper.ilp.methods import exact, reduced, steiner
 from optimizer.problem import Problem
 from optimizer.protection.search import protect
 

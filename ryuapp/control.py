@@ -10,8 +10,8 @@ from netmodel.paths import are_connected
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
 from netmodel.wording import asleep, listed
-from optimizer.policy import Decision, Policy, Request
-from optimizer.relief import relief
+from optimizer.online.fallback import relief
+from optimizer.online.policy import Decision, Policy, Request
 from ryuapp.cabling import Cabling
 from ryuapp.enactor import Enactor
 from ryuapp.fabric import Fabric, Trouble

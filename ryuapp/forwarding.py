@@ -10,7 +10,7 @@ from netmodel.arrays import Mask
 from netmodel.network import Network
 from netmodel.paths import NO_ARC, cheapest_forest
 from netmodel.plan import Plan
-from optimizer.rounding import SLOTS
+from optimizer.routing.rounding import SLOTS
 from ryuapp.messages import Group
 from ryuapp.wiring import Wiring
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Protocol
 
 from netmodel.errors import NoPlanError
+from optimizer.online.policy import Decision, Request, decide
 from optimizer.options import Options
-from optimizer.policy import Decision, Request, decide
-from optimizer.worker import Worker
+from optimizer.runtime.worker import Worker
 
 _NICENESS = 10
 

@@ -7,7 +7,7 @@ destination; rerouting never touches it. Table 2 routes by longest prefix.
 from collections.abc import Mapping
 from ipaddress import IPv4Network
 
-from optimizer.rounding import SLOTS
+from optimizer.routing.rounding import SLOTS
 from ryuapp.messages import Action, Deliver, Drop, Forward, Goto, Group, Match, Spread, ToController
 from ryuapp.wiring import Wiring
 

@@ -44,7 +44,7 @@ def reproduce(
     from netmodel.formats.reading import Notes
     from netmodel.formats.writing import require_writable
     from netmodel.scenarios import builtin
-    from optimizer.parallel import executor_for, in_order
+    from optimizer.runtime.parallel import executor_for, in_order
 
     names = [name.strip().lower() for name in only.split(",")] if only else list(EXHIBITS)
     if unknown := [name for name in names if name not in EXHIBITS]:

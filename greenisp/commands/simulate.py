@@ -60,9 +60,9 @@ def simulate(
     from greenisp.tracking import tracked
     from netmodel.formats.csv_out import write_rows
     from netmodel.formats.writing import require_writable
-    from optimizer import simulation
     from optimizer.methods import method_named
-    from optimizer.parallel import executor_for
+    from optimizer.online import simulation
+    from optimizer.runtime.parallel import executor_for
 
     tariff = Tariff(price, carbon)
     rules = PolicyOptions(interval, min_dwell, headroom, guard, max_changes)

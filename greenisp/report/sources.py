@@ -9,7 +9,7 @@ from netmodel.plan import Plan
 from netmodel.scenarios.day import MIDNIGHT
 from netmodel.traffic import Trace, Traffic
 from netmodel.verify import utilization
-from optimizer.simulation import Interval
+from optimizer.online.simulation import Interval
 
 _DAY_S = 86_400.0
 

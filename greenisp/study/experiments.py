@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from greenisp.study.runs import STANDARD, Row, Run
 from netmodel.scenarios import isp, synthetic
 from netmodel.scenarios.day import paper_day
-from optimizer.greedy import HEURISTICS
 from optimizer.options import Options
+from optimizer.paper.greedy import HEURISTICS
 
 Cell = tuple[Row, Run]
 """A run, with the labels of its row in the results."""

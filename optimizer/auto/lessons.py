@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra
 from netmodel.arrays import Floats, Ints, Mask
 from optimizer.auto.cutsets import CutSets
 from optimizer.problem import Problem
-from optimizer.splitting import Splitter
+from optimizer.routing.multicommodity import Splitter
 
 _MOST_CELLS = 4_000_000
 _MOST_AT_ONCE = 300

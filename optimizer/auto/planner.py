@@ -15,12 +15,12 @@ from netmodel.traffic import Traffic
 from optimizer.auto.annealing import Annealer
 from optimizer.auto.proving import prove
 from optimizer.auto.relaxation import Finding
-from optimizer.capacity import require_fit
-from optimizer.greedy import GreedyRun
 from optimizer.options import Options
+from optimizer.paper.greedy import GreedyRun
 from optimizer.problem import Problem, with_bound
-from optimizer.splitting import Splitter, route
-from optimizer.worker import Worker, WorkerDiedError
+from optimizer.routing.capacity import require_fit
+from optimizer.routing.multicommodity import Splitter, route
+from optimizer.runtime.worker import Worker, WorkerDiedError
 
 HEURISTIC_STATES = 1_000_000
 """With more terminals times routers than this, the heuristics would take the whole time limit."""

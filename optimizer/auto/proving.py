@@ -9,7 +9,7 @@ from netmodel.arrays import Ints
 from optimizer.auto.relaxation import Finding, Relaxation
 from optimizer.auto.skeleton import Skeleton
 from optimizer.problem import Problem
-from optimizer.splitting import fits
+from optimizer.routing.multicommodity import fits
 
 _MOST_FLOW_VARIABLES = 20_000
 _FEW_FLOW_VARIABLES = 1_000

@@ -10,7 +10,7 @@ from netmodel.arrays import Floats, Ints, Mask
 from optimizer.auto.cutsets import CutSets
 from optimizer.auto.milp import Milp
 from optimizer.auto.skeleton import Skeleton
-from optimizer.cuts import unmet_cuts, usable_toward
+from optimizer.cuts.connectivity import unmet_cuts, usable_toward
 
 _PROGRESS = 3e-4
 _NEGLIGIBLE = 1e-9

@@ -3,9 +3,9 @@
 import numpy as np
 
 from netmodel.arrays import Ints, Mask
-from optimizer.kernel import merged
 from optimizer.problem import Problem
-from optimizer.twins import twin_groups
+from optimizer.routing.aggregation import twin_groups
+from optimizer.routing.kernel import merged
 
 
 class Skeleton:

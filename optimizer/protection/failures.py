@@ -16,7 +16,7 @@ from netmodel.traffic import Traffic
 from netmodel.verify import arc_flows_mbps
 from optimizer.options import Options
 from optimizer.problem import Problem
-from optimizer.splitting import Splitter
+from optimizer.routing.multicommodity import Splitter
 
 _NEAR_ENOUGH = 1 + 1e-4
 

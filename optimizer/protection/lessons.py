@@ -11,7 +11,7 @@ from netmodel.paths import NO_ARC, cheapest_forest
 from optimizer.auto.lessons import Lessons, Teacher
 from optimizer.problem import Problem
 from optimizer.protection.failures import Survival, joined
-from optimizer.splitting import route
+from optimizer.routing.multicommodity import route
 
 _OVERLOADS_AT_ONCE = 8
 

@@ -11,10 +11,10 @@ from netmodel.plan import Plan, saving
 from optimizer.auto.annealing import Annealer
 from optimizer.auto.lessons import ENOUGH
 from optimizer.auto.milp import Milp
-from optimizer.capacity import require_fit
 from optimizer.problem import Problem, with_bound
 from optimizer.protection.lessons import ProtectiveLessons
-from optimizer.splitting import route
+from optimizer.routing.capacity import require_fit
+from optimizer.routing.multicommodity import route
 
 _GRACE_S = 60.0
 

@@ -13,7 +13,7 @@ from tests.support.programs import descendants, greenisp, wait_for
 
 def planners():
     commands = ((pid, Path(f"/proc/{pid}/cmdline")) for pid in descendants(os.getpid()))
-    return [pid for pid, path in commands if b"optimizer.worker" in path.read_bytes()]
+    return [pid for pid, path in commands if b"optimizer.runtime.worker" in path.read_bytes()]
 
 
 def test_crashes_and_a_surge_lose_nothing():

@@ -22,8 +22,8 @@ from netmodel.formats.values import tidy
 from netmodel.network import Link, Network, Node
 from netmodel.scenarios import builtin
 from netmodel.traffic import Traffic
-from optimizer.capacity import all_on_balanced
 from optimizer.options import Options
+from optimizer.routing.capacity import all_on_balanced
 from tests.support.networks import diamond, random_case, seeds
 
 

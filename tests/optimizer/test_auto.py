@@ -14,12 +14,12 @@ from netmodel.scenarios import builtin
 from optimizer.auto import planner, proving
 from optimizer.auto.annealing import Annealer
 from optimizer.auto.cutsets import CutSets
-from optimizer.capacity import OverloadError
-from optimizer.greedy import GreedyRun
 from optimizer.methods import plan
 from optimizer.options import Options
+from optimizer.paper.greedy import GreedyRun
 from optimizer.problem import Problem
-from optimizer.splitting import fits
+from optimizer.routing.capacity import OverloadError
+from optimizer.routing.multicommodity import fits
 from tests.support.networks import a_to_z, diamond, random_case, seeds
 from tests.support.reference import exhaustive_power_w
 

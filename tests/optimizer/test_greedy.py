@@ -6,11 +6,11 @@ from hypothesis import given, settings
 
 from netmodel.errors import NoPlanError
 from netmodel.paths import forest_loads, shortest_paths, stranded
-from optimizer.capacity import OverloadError
 from optimizer.methods import plan
 from optimizer.options import Options
 from optimizer.problem import Problem
-from optimizer.rerouting import ShortestRouting
+from optimizer.routing.capacity import OverloadError
+from optimizer.routing.incremental import ShortestRouting
 from tests.support.networks import a_to_z, diamond, random_case, seeds
 
 

@@ -10,15 +10,15 @@ from netmodel.network import Link, Network, Node
 from netmodel.scenarios import builtin
 from netmodel.scenarios.isp import isp
 from netmodel.traffic import Traffic
-from optimizer.capacity import OverloadError
-from optimizer.greedy import HEURISTICS
-from optimizer.ilp import answer, methods
-from optimizer.ilp.reduction import Reduction
-from optimizer.ilp.solve import build, solve
 from optimizer.methods import plan
 from optimizer.options import Options
+from optimizer.paper.greedy import HEURISTICS
+from optimizer.paper.ilp import answer, methods
+from optimizer.paper.ilp.reduction import Reduction
+from optimizer.paper.ilp.solve import build, solve
 from optimizer.problem import Problem
-from optimizer.splitting import fits
+from optimizer.routing.capacity import OverloadError
+from optimizer.routing.multicommodity import fits
 from tests.support.networks import a_to_z, diamond, random_case, seeds
 from tests.support.programs import SHARED, needs_shared
 from tests.support.reference import exhaustive_power_w

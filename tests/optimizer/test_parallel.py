@@ -2,7 +2,7 @@ import os
 import signal
 from multiprocessing import active_children
 
-from optimizer.parallel import executor_for
+from optimizer.runtime.parallel import executor_for
 
 
 def test_ctrl_c_does_not_reach_a_job_that_is_still_starting():

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from netmodel.errors import InputError
 from netmodel.scenarios.day import MIDNIGHT, Profile
 from netmodel.verify import peak_utilization
-from optimizer.capacity import all_on_balanced
+from optimizer.online.fallback import relief
+from optimizer.online.policy import Policy
+from optimizer.online.simulation import Simulation, live
 from optimizer.options import Options, PolicyOptions
-from optimizer.policy import Policy
-from optimizer.relief import relief
-from optimizer.simulation import Simulation, live
+from optimizer.routing.capacity import all_on_balanced
 from tests.ryuapp.test_engine import lab
 from tests.support.networks import a_to_z, diamond, random_case, seeds
 

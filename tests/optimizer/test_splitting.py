@@ -5,11 +5,11 @@ from hypothesis import given, settings
 from netmodel.scenarios import builtin
 from netmodel.traffic import Trace
 from netmodel.verify import arc_loads_mbps
-from optimizer import splitting
-from optimizer.capacity import scale_for_load
 from optimizer.options import Options
 from optimizer.problem import Problem
-from optimizer.splitting import Splitter, route
+from optimizer.routing import multicommodity as splitting
+from optimizer.routing.capacity import scale_for_load
+from optimizer.routing.multicommodity import Splitter, route
 from tests.support.networks import a_to_z, diamond, random_case, seeds
 from tests.support.reference import least_peak
 

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from netmodel.errors import InputError
-from optimizer.worker import Worker, WorkerDiedError
+from optimizer.runtime.worker import Worker, WorkerDiedError
 from tests.support.programs import ROOT, descendants, processes, wait_for
 
 

@@ -6,10 +6,10 @@ import pytest
 
 from netmodel.errors import NoPlanError
 from netmodel.plan import Routes
-from optimizer.capacity import all_on_balanced
+from optimizer.online.policy import Request, decide
 from optimizer.options import Options
-from optimizer.policy import Request, decide
-from optimizer.rounding import as_installed
+from optimizer.routing.capacity import all_on_balanced
+from optimizer.routing.rounding import as_installed
 from ryuapp.planning import ProcessPlanner
 from tests.support.networks import a_to_z, diamond
 from tests.support.programs import descendants, wait_for

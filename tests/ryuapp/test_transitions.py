@@ -12,7 +12,7 @@ from netmodel.paths import NO_ARC, cheapest_forest
 from netmodel.plan import Routes
 from optimizer.options import Options
 from optimizer.problem import Problem
-from optimizer.rounding import SLOTS, as_installed
+from optimizer.routing.rounding import SLOTS, as_installed
 from ryuapp import enactor, transition
 from ryuapp.ordering import Turn
 from tests.support.networks import random_case, seeds

@@ -3,8 +3,8 @@
 import random
 from itertools import takewhile
 
+from optimizer.online.policy import Decision, decide
 from optimizer.options import Options, PolicyOptions
-from optimizer.policy import Decision, decide
 from ryuapp.engine import Engine
 from ryuapp.framework import ofp, parser
 from ryuapp.messages import Connected, Disconnected

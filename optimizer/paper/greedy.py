@@ -15,10 +15,10 @@ from netmodel.network import Network
 from netmodel.paths import forest_routes
 from netmodel.plan import Plan, Routes
 from netmodel.traffic import Traffic
-from optimizer.capacity import require_fit
 from optimizer.options import Options
 from optimizer.problem import Problem
-from optimizer.rerouting import ShortestRouting
+from optimizer.routing.capacity import require_fit
+from optimizer.routing.incremental import ShortestRouting
 
 # From the network, the flow on each link and a random source, a key: the least goes first.
 _Order = Callable[[Network, Floats, np.random.Generator], Floats | Ints]

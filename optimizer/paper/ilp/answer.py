@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from netmodel.arrays import Mask
 from optimizer.problem import Problem
-from optimizer.worker import Worker, WorkerDiedError
+from optimizer.runtime.worker import Worker, WorkerDiedError
 
 _SOLVER_SHARE = 0.9
 _GRACE_S = 1.0
@@ -41,6 +41,6 @@ def ask(problem: Problem, formulation: str, start: Mask | None = None) -> Answer
 def _job(
     problem: Problem, formulation: str, start: Mask | None, deadline: float
 ) -> Iterator[Answer]:
-    from optimizer.ilp.solve import build, solve  # Only the child loads a solver.
+    from optimizer.paper.ilp.solve import build, solve  # Only the child loads a solver.
 
     yield solve(build(problem, formulation, deadline), start, deadline)

@@ -104,6 +104,6 @@ def _serve(pipe: "Connection[Any, Any]") -> None:
 
 
 if __name__ == "__main__":
-    from optimizer import worker  # So that errors pickle under this module's real name.
+    from optimizer.runtime import worker  # So that errors pickle under this module's real name.
 
     worker._serve(Connection(int(sys.argv[1])))

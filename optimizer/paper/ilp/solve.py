@@ -6,10 +6,10 @@ import mip
 import numpy as np
 
 from netmodel.arrays import Mask
-from optimizer.ilp import model as rules
-from optimizer.ilp.answer import Answer
-from optimizer.ilp.connectivity import terminals_connected
-from optimizer.ilp.model import PowerModel
+from optimizer.paper.ilp import model as rules
+from optimizer.paper.ilp.answer import Answer
+from optimizer.paper.ilp.connectivity import terminals_connected
+from optimizer.paper.ilp.model import PowerModel
 from optimizer.problem import Problem
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from netmodel.arrays import Floats
 from netmodel.errors import InputError
-from optimizer.cuts import usable_toward
+from optimizer.cuts.connectivity import usable_toward
 from optimizer.problem import Problem
 
 

@@ -11,7 +11,7 @@ from netmodel.traffic import Trace, Traffic
 from netmodel.verify import peak_utilization
 from optimizer.options import Options
 from optimizer.problem import Problem
-from optimizer.splitting import SLACK, Splitter, route
+from optimizer.routing.multicommodity import SLACK, Splitter, route
 
 
 class OverloadError(NoPlanError):

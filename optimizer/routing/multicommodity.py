@@ -16,10 +16,10 @@ from scipy.sparse import csr_array, vstack
 from netmodel.arrays import Floats, Ints, Mask
 from netmodel.paths import cheapest_forest, forest_flows
 from netmodel.plan import Routes
-from optimizer.kernel import Kernel
 from optimizer.problem import Problem
-from optimizer.shares import shares_of
-from optimizer.spreading import spread
+from optimizer.routing.frank_wolfe import spread
+from optimizer.routing.kernel import Kernel
+from optimizer.routing.shares import shares_of
 
 SLACK = 1e-7
 """How far over a limit a utilization may come out, well inside the verifier's tolerance."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from netmodel.arrays import Floats
 from netmodel.paths import cheapest_forest, forest_flows
-from optimizer.kernel import Kernel
+from optimizer.routing.kernel import Kernel
 
 _STEPS = 0.5 ** np.arange(1, 12, 0.5)
 

@@ -8,10 +8,10 @@ import numpy as np
 from netmodel.arrays import Mask
 from netmodel.network import Network
 from netmodel.traffic import Traffic
-from optimizer.kernel import merged
 from optimizer.problem import Problem
-from optimizer.splitting import fits
-from optimizer.twins import twin_groups
+from optimizer.routing.aggregation import twin_groups
+from optimizer.routing.kernel import merged
+from optimizer.routing.multicommodity import fits
 
 
 class Reduction:

@@ -16,12 +16,12 @@ from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.traffic import Trace, Traffic
 from netmodel.verify import TOLERANCE, utilization
-from optimizer.capacity import all_on_balanced
 from optimizer.methods import plan
+from optimizer.online.fallback import relief
+from optimizer.online.policy import Decision, Policy, decide
 from optimizer.options import Options, PolicyOptions
-from optimizer.parallel import in_order
-from optimizer.policy import Decision, Policy, decide
-from optimizer.relief import relief
+from optimizer.routing.capacity import all_on_balanced
+from optimizer.runtime.parallel import in_order
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ from netmodel.plan import Plan, Routes
 from netmodel.traffic import Traffic
 from netmodel.verify import peak_utilization
 from optimizer.options import Options
-from optimizer.rounding import as_installed
-from optimizer.shares import shares_of
+from optimizer.routing.rounding import as_installed
+from optimizer.routing.shares import shares_of
 
 _MOST_TRIES = 400
 _STEEPNESS = 20.0

@@ -10,13 +10,13 @@ from netmodel.network import Network
 from netmodel.paths import witnesses
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
-from optimizer.capacity import require_fit
-from optimizer.greedy import GreedyRun
-from optimizer.ilp.answer import Answer, ask
-from optimizer.ilp.reduction import Reduction
 from optimizer.options import Options
+from optimizer.paper.greedy import GreedyRun
+from optimizer.paper.ilp.answer import Answer, ask
+from optimizer.paper.ilp.reduction import Reduction
 from optimizer.problem import Problem, with_bound
-from optimizer.splitting import Splitter, route
+from optimizer.routing.capacity import require_fit
+from optimizer.routing.multicommodity import Splitter, route
 
 MAX_FLOW_VARIABLES = 300_000
 _MAPPING_SHARE = 0.2

@@ -13,8 +13,8 @@ import numpy as np
 
 from netmodel.arrays import Ints
 from netmodel.paths import witnesses
-from optimizer.cuts import unmet_cuts, usable_toward
-from optimizer.ilp.model import Commodity, PowerModel, flow_conservation, terminals_on
+from optimizer.cuts.connectivity import unmet_cuts, usable_toward
+from optimizer.paper.ilp.model import Commodity, PowerModel, flow_conservation, terminals_on
 
 Trees = dict[int, dict[int, Any]]
 """By root and arc, the variable that says whether the tree takes the arc."""

@@ -14,13 +14,13 @@ from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
 from netmodel.verify import TOLERANCE, peak_utilization, verify
-from optimizer.capacity import all_on_balanced
-from optimizer.forecast import Forecast
 from optimizer.methods import plan
+from optimizer.online.fallback import relief
+from optimizer.online.forecast import Forecast
 from optimizer.options import Options, PolicyOptions
 from optimizer.protection.failures import weak_spot
-from optimizer.relief import relief
-from optimizer.rounding import as_installed
+from optimizer.routing.capacity import all_on_balanced
+from optimizer.routing.rounding import as_installed
 
 MIN_GAIN = 0.002
 """A plan that saves less than this share of the present power is not worth a transition."""

@@ -1,0 +1,1 @@
+"""Valid inequalities: what every set of links that works must satisfy."""

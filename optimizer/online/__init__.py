@@ -1,0 +1,1 @@
+"""The policy over time, shared by the controller and the simulation."""

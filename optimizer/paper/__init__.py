@@ -1,0 +1,1 @@
+"""The paper's methods: its ILPs and its greedy heuristics."""

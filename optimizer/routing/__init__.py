@@ -1,0 +1,1 @@
+"""Routing traffic over a given set of links."""
