@@ -10,7 +10,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import greenisp
-from benchmarks.planning import CASES, Row
+from benchmarks import data
+from benchmarks.planning import Row
 from benchmarks.running import Glance, emulated
 from emulation.layout import wired
 from greenisp.inputs import read_inputs
@@ -152,11 +153,12 @@ def _is_quiet(before: Glance, after: Glance) -> bool:
 def policy() -> Iterator[Row]:
     """The live policy against the oracle, which knows each matrix and plans one each half hour."""
     cases = {"isp": greenisp.load("isp")}
-    if (data := CASES.parent / "data/sndlib").is_dir():
-        files = data / "abilene.xml", data / "abilene-5min-20040301-02.tgz"
+    topology = data.find("data/sndlib/abilene.xml")
+    two_days = data.find("data/sndlib/abilene-5min-20040301-02.tgz")
+    if topology and two_days:
         cases |= {
-            "Abilene": greenisp.load(*files),
-            "Abilene, `--load 0.8`": greenisp.load(*files, load=0.8),
+            "Abilene": greenisp.load(topology, two_days),
+            "Abilene, `--load 0.8`": greenisp.load(topology, two_days, load=0.8),
         }
     for name, (network, traffic) in cases.items():
         live = greenisp.simulate(network, traffic)
