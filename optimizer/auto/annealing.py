@@ -1,14 +1,13 @@
-"""The search for plans: break a plan in one place, mend it, and keep it unless it is much worse."""
+"""The search for plans: ruin and recreate, with acceptance by simulated annealing."""
 
 import time
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from netmodel.arrays import Floats, Mask
-from optimizer.auto.lessons import Lessons
-from optimizer.auto.mending import Mender
+from netmodel.paths import parts
+from optimizer.auto.repair import RepairHeuristic
+from optimizer.cuts.pool import CutPool
 from optimizer.problem import Problem
 
 _NOISE = 0.3
@@ -18,13 +17,16 @@ _SHUNNED = 20.0
 
 
 class Annealer:
-    """`best` is None until the first offer has been mended."""
+    """Ruins a plan in one place, repairs it, and keeps it unless it is much worse.
+
+    `best` is None until the first offer has been repaired.
+    """
 
     def __init__(
-        self, problem: Problem, rng: np.random.Generator, lessons: Lessons | None = None
+        self, problem: Problem, rng: np.random.Generator, pool: CutPool | None = None
     ) -> None:
         self._problem, self._network, self._rng = problem, problem.network, rng
-        self._mender = Mender(problem, rng, lessons or Lessons(problem, rng))
+        self._repairer = RepairHeuristic(problem, rng, pool or CutPool(problem, rng))
         self._fixed_w = problem.power_w(problem.pinned_links)
         off = problem.options.links_off_now
         self.previous = (
@@ -41,16 +43,16 @@ class Annealer:
         return self._best_rank[0]
 
     def offer(self, links_on: Mask, deadline: float) -> None:
-        """Mend a set of links from elsewhere, and go on from it if it is the better."""
+        """Repair a set of links from elsewhere, and go on from it if it is the better."""
         price_w = self._network.link_power_w
-        self._take(self._mender.mend(links_on, price_w, self._current_w, deadline))
+        self._take(self._repairer.repair(links_on, price_w, self._current_w, deadline))
 
     def move(self, cooled: float, deadline: float) -> None:
         """`cooled` runs from 0 to 1 as the time is used up."""
-        links_on, price_w = self._broken()
+        links_on, price_w = self._ruined()
         heat_w = _HEAT * (self.best_w - self._fixed_w) * (1.05 - cooled)
         limit_w = self._current_w + heat_w * self._rng.exponential()
-        self._take(self._mender.mend(links_on, price_w, limit_w, deadline))
+        self._take(self._repairer.repair(links_on, price_w, limit_w, deadline))
 
     def undo_needless_changes(self, deadline: float) -> None:
         """Take back each connected patch of changes from the previous plan that saves nothing."""
@@ -58,9 +60,7 @@ class Annealer:
             return
         problem, ends = self._problem, self._network.tails.reshape(-1, 2)
         changed = np.flatnonzero(self.best != self.previous)
-        shape = (len(self._network.nodes),) * 2
-        graph = csr_array((np.ones(len(changed)), (ends[changed, 0], ends[changed, 1])), shape)
-        patch = connected_components(graph, directed=False)[1][ends[changed, 0]]
+        patch = parts(self._network, self.best != self.previous)[ends[changed, 0]]
         for number in np.unique(patch):
             links_on = self.best.copy()
             links_on[changed[patch == number]] ^= True
@@ -78,12 +78,12 @@ class Annealer:
     def _take(self, links_on: Mask | None, deadline: float = np.inf) -> None:
         if (
             links_on is not None
-            and (length := self._mender.lessons.judge(links_on, deadline)) is not None
+            and (length := self._repairer.pool.check(links_on, deadline)) is not None
         ):
             self.adopt(links_on, length)
 
-    def _broken(self) -> tuple[Mask, Floats]:
-        """The current links with one change, and prices that keep mending from undoing it."""
+    def _ruined(self) -> tuple[Mask, Floats]:
+        """The current links with one change, and prices that keep the repair from undoing it."""
         network, rng = self._network, self._rng
         links_on = self._current.copy()
         floor_w = network.link_power_w.mean() * 0.05 + 1e-9

@@ -17,6 +17,8 @@ Term = tuple[Ints, Ints, Numbers]
 
 
 class Milp:
+    """A mixed-integer program that grows between solves. All variables lie from 0 to 1."""
+
     def __init__(self, seed: int) -> None:
         self._highs = highspy.Highs()
         self._highs.silent()

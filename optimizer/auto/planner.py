@@ -13,13 +13,13 @@ from netmodel.network import Network
 from netmodel.plan import Plan, Routes, saving
 from netmodel.traffic import Traffic
 from optimizer.auto.annealing import Annealer
-from optimizer.auto.proving import prove
+from optimizer.auto.bounding import prove
 from optimizer.auto.relaxation import Finding
 from optimizer.options import Options
 from optimizer.paper.greedy import GreedyRun
 from optimizer.problem import Problem, with_bound
 from optimizer.routing.capacity import require_fit
-from optimizer.routing.multicommodity import Splitter, route
+from optimizer.routing.multicommodity import MulticommodityFlow, route
 from optimizer.runtime.worker import Worker, WorkerDiedError
 
 HEURISTIC_STATES = 1_000_000
@@ -33,7 +33,9 @@ _ROUNDING = 1e-5
 def auto(network: Network, traffic: Traffic, options: Options) -> Plan:
     problem = Problem(network, traffic, options)
     if len(problem.terminals) < 2:
-        plan = problem.plan(problem.pinned_links, Splitter(problem, problem.pinned_links).routes())
+        plan = problem.plan(
+            problem.pinned_links, MulticommodityFlow(problem, problem.pinned_links).routes()
+        )
         return with_bound(plan, plan.power_w)
     with Worker[Finding]() as worker:
         search = _Search(problem, worker)
@@ -42,6 +44,8 @@ def auto(network: Network, traffic: Traffic, options: Options) -> Plan:
 
 
 class _Search:
+    """One run of `auto`: the best plan from the annealer, and the best bound from the worker."""
+
     def __init__(self, problem: Problem, worker: Worker[Finding]) -> None:
         self._problem, self._worker = problem, worker
         self._states = len(problem.terminals) * len(problem.network.nodes)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from netmodel.arrays import Floats, Ints, Mask
-from optimizer.auto.cutsets import CutSets
+from optimizer.auto.aggregated import AggregatedGraph
 from optimizer.auto.milp import Milp
-from optimizer.auto.skeleton import Skeleton
 from optimizer.cuts.connectivity import unmet_cuts, usable_toward
+from optimizer.cuts.cutsets import CutSetSeparator
 
 _PROGRESS = 3e-4
 _NEGLIGIBLE = 1e-9
@@ -18,6 +18,8 @@ _NEGLIGIBLE = 1e-9
 
 @dataclass(frozen=True)
 class Finding:
+    """News from the worker: a proven lower bound, and perhaps a candidate."""
+
     bound_w: float
     links_on: Mask | None = None
     """A promising set of links. It may not work as it is."""
@@ -26,11 +28,11 @@ class Finding:
 class Relaxation:
     """It starts with connectivity alone, and is tightened by cuts and by flows."""
 
-    def __init__(self, skeleton: Skeleton, rng: np.random.Generator) -> None:
-        self.skeleton = s = skeleton
+    def __init__(self, graph: AggregatedGraph, rng: np.random.Generator) -> None:
+        self.graph = s = graph
         self._unit_w = s.problem.network.full_power_w / len(s.problem.network.nodes) or 1.0
         self._milp = milp = Milp(int(rng.integers(2**31)))
-        self._cutsets = CutSets(s, s.room_mbps, s.terminals, s.mbps, rng)
+        self._cutsets = CutSetSeparator(s, s.room_mbps, s.terminals, s.mbps, rng)
         self._x = milp.variables(s.link_w / self._unit_w, s.pinned_links, whole=True)
         self._y = milp.variables(s.node_w / self._unit_w, s.pinned_nodes, whole=True)
         arcs = np.flatnonzero(~s.pinned_nodes[s.tails])
@@ -44,7 +46,7 @@ class Relaxation:
 
     def _add_tree(self) -> None:
         """A tree toward the root, in which each terminal takes one arc."""
-        s, milp, root = self.skeleton, self._milp, self._root
+        s, milp, root = self.graph, self._milp, self._root
         count, arcs = len(s.transit), np.arange(len(s.tails))
         self._z = z = milp.variables(np.zeros(len(arcs)))
         closed = z[~usable_toward(s, root)]
@@ -77,7 +79,7 @@ class Relaxation:
 
     def add_flows(self, pools: Ints) -> None:
         """Route the traffic. Terminals with the same number in `pools` share one commodity."""
-        s, milp = self.skeleton, self._milp
+        s, milp = self.graph, self._milp
         count, arcs = len(s.transit), np.arange(len(s.tails))
         loads = []
         for pool in np.unique(pools):
@@ -117,14 +119,14 @@ class Relaxation:
         return last
 
     def links_on(self, values: Floats) -> Mask:
-        return self.skeleton.unmerge(values[self._x] > 0.5)
+        return self.graph.unmerge(values[self._x] > 0.5)
 
     def power_w(self, values: Floats) -> float:
         return self._watts(self._milp.objective(values))
 
     def cut_off(self, values: Floats) -> bool:
         """Add the cuts that a solution breaks, and say if there were any."""
-        s = self.skeleton
+        s = self.graph
         if cuts := list(unmet_cuts(s, self._root, s.terminals, values[self._z])):
             rows = np.repeat(np.arange(len(cuts)), [len(cut) for cut in cuts])
             self._milp.rows(len(cuts), (rows, self._z[np.concatenate(cuts)], 1), low=1)
@@ -139,4 +141,4 @@ class Relaxation:
         self._milp.rows(1, (0 * off, off, 1), low=1)
 
     def _watts(self, objective: float) -> float:
-        return objective * self._unit_w + self.skeleton.constant_w
+        return objective * self._unit_w + self.graph.constant_w

@@ -1,4 +1,4 @@
-"""Finding the cuts that a fractional tree toward a root leaves unmet."""
+"""Separation of directed Steiner cuts by maximum flow: what a fractional tree leaves unmet."""
 
 from collections.abc import Iterator
 

@@ -2,6 +2,9 @@
 
 A device stays off if the traffic still fits on shortest paths without it. This module keeps to
 the paper; improvements belong in the default planner.
+
+To add an order, add one entry to `NODE_ORDERS` or `LINK_ORDERS`, under a name with no hyphen.
+Each NODE-LINK pair of names is then a method, which `--method`, the tests and `reproduce` pick up.
 """
 
 from collections.abc import Callable
@@ -20,19 +23,48 @@ from optimizer.problem import Problem
 from optimizer.routing.capacity import require_fit
 from optimizer.routing.incremental import ShortestRouting
 
-# From the network, the flow on each link and a random source, a key: the least goes first.
-_Order = Callable[[Network, Floats, np.random.Generator], Floats | Ints]
+Order = Callable[[Network, Floats, np.random.Generator], Floats | Ints]
+"""From the network, each link's flow and a random source, a key per device. The least is first."""
 
-NODE_ORDERS: dict[str, _Order] = {
-    "r": lambda net, flow, rng: rng.random(len(net.nodes)),
-    "ll": lambda net, flow, rng: np.bincount(net.tails, minlength=len(net.nodes)),
-    "lf": lambda net, flow, rng: np.bincount(net.tails, np.repeat(flow, 2), len(net.nodes)),
-    "mp": lambda net, flow, rng: -net.node_power_w,
+
+def _random_nodes(network: Network, flow_mbps: Floats, rng: np.random.Generator) -> Floats:
+    return rng.random(len(network.nodes))
+
+
+def _least_link_nodes(network: Network, flow_mbps: Floats, rng: np.random.Generator) -> Ints:
+    return np.bincount(network.tails, minlength=len(network.nodes))
+
+
+def _least_flow_nodes(network: Network, flow_mbps: Floats, rng: np.random.Generator) -> Floats:
+    return np.bincount(network.tails, np.repeat(flow_mbps, 2), len(network.nodes)).astype(float)
+
+
+def _most_power_nodes(network: Network, flow_mbps: Floats, rng: np.random.Generator) -> Floats:
+    return -network.node_power_w
+
+
+def _random_links(network: Network, flow_mbps: Floats, rng: np.random.Generator) -> Floats:
+    return rng.random(len(network.links))
+
+
+def _least_flow_links(network: Network, flow_mbps: Floats, rng: np.random.Generator) -> Floats:
+    return flow_mbps
+
+
+def _most_power_links(network: Network, flow_mbps: Floats, rng: np.random.Generator) -> Floats:
+    return -network.link_power_w
+
+
+NODE_ORDERS: dict[str, Order] = {
+    "r": _random_nodes,
+    "ll": _least_link_nodes,
+    "lf": _least_flow_nodes,
+    "mp": _most_power_nodes,
 }
-LINK_ORDERS: dict[str, _Order] = {
-    "r": lambda net, flow, rng: rng.random(len(net.links)),
-    "lf": lambda net, flow, rng: flow,
-    "mp": lambda net, flow, rng: -net.link_power_w,
+LINK_ORDERS: dict[str, Order] = {
+    "r": _random_links,
+    "lf": _least_flow_links,
+    "mp": _most_power_links,
 }
 HEURISTICS = tuple(f"{nodes}-{links}" for nodes in NODE_ORDERS for links in LINK_ORDERS)
 
@@ -71,7 +103,7 @@ class GreedyRun:
             if routing.links_on[link] and not problem.pinned_links[link] and self._in_time():
                 routing.remove(np.array([link]))
 
-    def _in_order(self, order: _Order) -> list[int]:
+    def _in_order(self, order: Order) -> list[int]:
         # Rounding keeps equal flows equal, however they were added up.
         flow = self.routing.loads_mbps.reshape(-1, 2).sum(axis=1)
         key = order(self._problem.network, flow, self._rng).round(6)

@@ -16,13 +16,15 @@ from netmodel.traffic import Traffic
 from netmodel.verify import arc_flows_mbps
 from optimizer.options import Options
 from optimizer.problem import Problem
-from optimizer.routing.multicommodity import Splitter
+from optimizer.routing.multicommodity import MulticommodityFlow
 
 _NEAR_ENOUGH = 1 + 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Failure:
+    """The loss of one link, or of one router with all its links."""
+
     name: str
     links: Ints
     """The links that go down."""
@@ -55,7 +57,9 @@ def joined(network: Network, terminals: Ints, links_on: Mask) -> Mask:
     return routed | np.eye(len(terminals), dtype=bool)
 
 
-class Survival:
+class FailureScenarios:
+    """Tries a set of links against each single failure: first connectivity, then capacity."""
+
     def __init__(self, problem: Problem) -> None:
         self._problem, self._network = problem, problem.network
         self._failures = single_failures(problem.network, problem.options.protect)
@@ -80,21 +84,21 @@ class Survival:
 
     def overloads(
         self, links_on: Mask, routes: Routes
-    ) -> Iterator[tuple[Failure, Problem, Splitter]]:
+    ) -> Iterator[tuple[Failure, Problem, MulticommodityFlow]]:
         """Each failure after which the traffic does not fit, with the routing that shows it."""
         detours = _Detours(self._problem, links_on, routes)
         for failure in self._failures.copy():
             if links_on[failure.links].any() and not detours.suffice(failure):
                 after = self._after(failure)
-                splitter = Splitter(after, failure.left_of(links_on))
-                if not (splitter.fits(1.0) or splitter.fits(self._limit(failure, after))):
+                flow = MulticommodityFlow(after, failure.left_of(links_on))
+                if not (flow.fits(1.0) or flow.fits(self._limit(failure, after))):
                     self._failures.remove(failure)
                     self._failures.insert(0, failure)  # It is likely to break the next try too.
                     after.options = replace(after.options, alpha=1.0)
                     after.demand = after.demand / self._limit(failure, after)
-                    splitter = Splitter(after, failure.left_of(links_on))
-                    splitter.fits(1.0)
-                    yield failure, after, splitter
+                    flow = MulticommodityFlow(after, failure.left_of(links_on))
+                    flow.fits(1.0)
+                    yield failure, after, flow
 
     def _after(self, failure: Failure) -> Problem:
         """The problem of the demands that still have a path in the whole network."""
@@ -106,7 +110,7 @@ class Survival:
     def _limit(self, failure: Failure, after: Problem) -> float:
         """Full capacity, or the least overload that the whole network would have."""
         if failure not in self._limits:
-            whole = Splitter(after, failure.left_of(after.everything))
+            whole = MulticommodityFlow(after, failure.left_of(after.everything))
             self._limits[failure] = 1.0 if whole.fits(1.0) else whole.balance() * _NEAR_ENOUGH
         return self._limits[failure]
 
@@ -151,8 +155,8 @@ def weak_spot(traffic: Traffic, plan: Plan, options: Options) -> str | None:
     """A device that `options.protect` covers, and whose loss the plan would not survive."""
     if options.protect == "none" or not plan.links_off:
         return None
-    survival = Survival(Problem(plan.routes.network, traffic, options))
-    for found in (survival.cuts(plan.links_on), survival.overloads(plan.links_on, plan.routes)):
+    scenarios = FailureScenarios(Problem(plan.routes.network, traffic, options))
+    for found in (scenarios.cuts(plan.links_on), scenarios.overloads(plan.links_on, plan.routes)):
         for failure, *_ in found:
             return failure.name
     return None

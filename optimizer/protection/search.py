@@ -9,10 +9,10 @@ from scipy.sparse import coo_array
 from netmodel.arrays import Floats, Mask
 from netmodel.plan import Plan, saving
 from optimizer.auto.annealing import Annealer
-from optimizer.auto.lessons import ENOUGH
 from optimizer.auto.milp import Milp
+from optimizer.cuts.pool import ENOUGH
 from optimizer.problem import Problem, with_bound
-from optimizer.protection.lessons import ProtectiveLessons
+from optimizer.protection.cuts import SurvivabilityCutPool
 from optimizer.routing.capacity import require_fit
 from optimizer.routing.multicommodity import route
 
@@ -22,15 +22,15 @@ _GRACE_S = 60.0
 def protect(problem: Problem, bare: Plan) -> Plan:
     """Add to `bare` what failures call for. `auto` goes on to search, and to prove a bound."""
     rng = np.random.default_rng(problem.options.seed)
-    lessons = ProtectiveLessons(problem, rng)
-    annealer = Annealer(problem, rng, lessons)
+    pool = SurvivabilityCutPool(problem, rng)
+    annealer = Annealer(problem, rng, pool)
     require_fit(problem)
     annealer.adopt(problem.everything)  # It does as well as the whole network, being that.
     start = bare.links_on if annealer.previous is None else annealer.previous
     annealer.offer(start, problem.deadline + min(_GRACE_S, 2 * problem.options.time_limit_s))
     bound_w = bare.lower_bound_w
     if problem.options.method == "auto":
-        bound_w = _search(problem, annealer, lessons, bound_w or 0.0)
+        bound_w = _search(problem, annealer, pool, bound_w or 0.0)
     assert annealer.best is not None
     routes = route(problem, annealer.best)
     assert routes, "the same LP has passed these links before"
@@ -40,17 +40,17 @@ def protect(problem: Problem, bare: Plan) -> Plan:
 
 
 def _search(
-    problem: Problem, annealer: Annealer, lessons: ProtectiveLessons, bound_w: float
+    problem: Problem, annealer: Annealer, pool: SurvivabilityCutPool, bound_w: float
 ) -> float:
-    """Take turns at moves and at the cheapest links that meet all lessons. Return the bound."""
+    """Take turns at moves and at the cheapest links that meet all cuts. Return the bound."""
     began = time.monotonic()
     while problem.seconds_left > 0 and saving(bound_w, annealer.best_w) > problem.options.gap:
         turn_began = time.monotonic()
-        least_w, links_on = _cheapest(problem, lessons.columns)
-        if lessons.are_proven:
+        least_w, links_on = _cheapest(problem, pool.columns)
+        if pool.are_proven:
             bound_w = max(bound_w, least_w)
         if links_on is not None and problem.power_w(links_on) < annealer.best_w:
-            lessons.judge(links_on, problem.deadline)
+            pool.check(links_on, problem.deadline)
             annealer.offer(links_on, problem.deadline)
         until = min(problem.deadline, time.monotonic() + (time.monotonic() - turn_began) / 2)
         while (now := time.monotonic()) < until:

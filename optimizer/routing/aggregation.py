@@ -1,4 +1,4 @@
-"""Terminals that hang off the same routers, and so can be planned as one."""
+"""Node aggregation: terminals that hang off the same routers can be planned as one."""
 
 from collections import defaultdict
 
@@ -8,7 +8,7 @@ from netmodel.arrays import Ints
 from optimizer.problem import Problem
 
 
-def twin_groups(problem: Problem) -> list[tuple[Ints, Ints]]:
+def aggregable_groups(problem: Problem) -> list[tuple[Ints, Ints]]:
     """Each group as its members, and the arcs from each member (row) to each neighbor (column).
 
     A member has one link to each of the same neighbors, any of which could carry all of its own

@@ -11,40 +11,40 @@ from netmodel.traffic import Trace, Traffic
 from netmodel.verify import peak_utilization
 from optimizer.options import Options
 from optimizer.problem import Problem
-from optimizer.routing.multicommodity import SLACK, Splitter, route
+from optimizer.routing.multicommodity import SLACK, MulticommodityFlow, route
 
 
 class OverloadError(NoPlanError):
     """The traffic does not fit even with everything on."""
 
 
-def require_fit(problem: Problem) -> Splitter:
+def require_fit(problem: Problem) -> MulticommodityFlow:
     """Route over the full network within alpha, or raise NoPlanError with the bottleneck."""
     alpha = problem.options.alpha
-    splitter = Splitter(problem, problem.everything)
+    flow = MulticommodityFlow(problem, problem.everything)
     deadline = problem.deadline + max(5.0, problem.options.time_limit_s)
-    if splitter.fits(alpha, deadline):
-        return splitter
-    if splitter.least_peak <= alpha + SLACK:
+    if flow.fits(alpha, deadline):
+        return flow
+    if flow.least_peak <= alpha + SLACK:
         raise NoPlanError("no routing within alpha was found in time; raise --time-limit")
-    least = math.ceil(splitter.balance(deadline) * 1e4 - 1e-3) / 1e4
-    proven = splitter.peak - splitter.least_peak < 1e-4
+    least = math.ceil(flow.balance(deadline) * 1e4 - 1e-3) / 1e4
+    proven = flow.peak - flow.least_peak < 1e-4
     remedy = f"{'the least alpha that fits' if proven else 'an alpha that fits'} is {least:g}"
     if least > 1:
         remedy += ", so scale the traffic down with --load or --scale"
     raise OverloadError(
         f"the traffic does not fit within alpha {alpha:g} even with everything on: the "
-        f"bottleneck is link {problem.network.arc_name(splitter.bottleneck)}, and {remedy}"
+        f"bottleneck is link {problem.network.arc_name(flow.bottleneck)}, and {remedy}"
     )
 
 
 def all_on_balanced(network: Network, traffic: Traffic, options: Options) -> Plan:
     """Everything on, with the busiest link as idle as it can be, however full that is."""
     problem = Problem(network, traffic, options)
-    splitter = Splitter(problem, problem.everything)
-    splitter.shorten(splitter.balance(problem.deadline) * 1.01, problem.deadline)
+    flow = MulticommodityFlow(problem, problem.everything)
+    flow.shorten(flow.balance(problem.deadline) * 1.01, problem.deadline)
     every_node = np.ones(len(network.nodes), dtype=bool)
-    return problem.plan(problem.everything, splitter.routes(), every_node, capped=False)
+    return problem.plan(problem.everything, flow.routes(), every_node, capped=False)
 
 
 def plan_without(
@@ -72,10 +72,10 @@ def scale_for_load(network: Network, traffic: Traffic | Trace, load: float, alph
         if routes and peak_utilization(routes, matrix) <= worst:
             continue
         problem = Problem(network, matrix, Options())
-        splitter = Splitter(problem, problem.everything)
-        if not splitter.fits(worst * (1 - 2 * SLACK) - SLACK):
-            worst = max(worst, splitter.balance())
-        routes = splitter.routes()
+        flow = MulticommodityFlow(problem, problem.everything)
+        if not flow.fits(worst * (1 - 2 * SLACK) - SLACK):
+            worst = max(worst, flow.balance())
+        routes = flow.routes()
     if worst == 0:
         raise InputError("--load needs traffic to scale, and there is none")
     return load * alpha / worst

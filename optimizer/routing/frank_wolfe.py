@@ -1,4 +1,4 @@
-"""Balancing by Frank and Wolfe's method, for networks where many links are nearly full.
+"""Flow deviation (the Frank-Wolfe method), for networks where many links are nearly full.
 
 There the exact LP slows to a crawl. This gets within a few percent of it quickly, at the cost of
 more splits.
@@ -15,7 +15,9 @@ from optimizer.routing.kernel import Kernel
 _STEPS = 0.5 ** np.arange(1, 12, 0.5)
 
 
-def spread(kernel: Kernel, flows: Floats, rounds: int) -> Iterator[tuple[Floats, Floats, float]]:
+def flow_deviation(
+    kernel: Kernel, flows: Floats, rounds: int
+) -> Iterator[tuple[Floats, Floats, float]]:
     """Improve `flows`, by target and arc, in place.
 
     Each round yields the utilizations, a price for each arc's whole capacity, and the least peak

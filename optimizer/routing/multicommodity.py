@@ -1,8 +1,9 @@
-"""Split routing over a given set of links, by linear programming.
+"""Split routing over a given set of links: the multicommodity flow LP, by column generation.
 
-The LP mixes shortest-path trees for each target. It adds a tree when the prices on full links
-make it attractive, and a link's capacity row once the link overflows, so it stays small. In a
-basic solution most targets keep a single tree, which means few splits.
+The master LP mixes shortest-path trees for each target (Dantzig-Wolfe decomposition). Pricing adds
+a tree when the dual prices of full links make it attractive, and a link's capacity row is added
+once the link overflows, so the LP stays small. In a basic solution most targets keep a single
+tree, which means few splits.
 """
 
 import math
@@ -17,7 +18,7 @@ from netmodel.arrays import Floats, Ints, Mask
 from netmodel.paths import cheapest_forest, forest_flows
 from netmodel.plan import Routes
 from optimizer.problem import Problem
-from optimizer.routing.frank_wolfe import spread
+from optimizer.routing.frank_wolfe import flow_deviation
 from optimizer.routing.kernel import Kernel
 from optimizer.routing.shares import shares_of
 
@@ -28,10 +29,10 @@ _SHORT_ENOUGH = 0.01
 _STEEPNESS = 3.0
 _MEMORY = 0.85
 _MANY_ROWS = 100
-_SPREAD_ROUNDS = 100
+_FRANK_WOLFE_ROUNDS = 100
 
 
-class Splitter:
+class MulticommodityFlow:
     """Holds a routing over links that connect the terminals, and improves it on request."""
 
     def __init__(self, problem: Problem, links_on: Mask) -> None:
@@ -87,7 +88,7 @@ class Splitter:
 
         self._balance(lambda: unsettled() and not self.is_hard)
         if unsettled() and self.is_hard:
-            self._spread(unsettled)
+            self._deviate_flows(unsettled)
             self._balance(lambda: insist and unsettled())
         return self.peak <= limit
 
@@ -96,10 +97,10 @@ class Splitter:
         self._balance(lambda: time.monotonic() < deadline)
         return self.peak
 
-    def _spread(self, go_on: Callable[[], bool]) -> None:
-        """Each target's spread flow then joins the LP as if it were one more tree."""
+    def _deviate_flows(self, go_on: Callable[[], bool]) -> None:
+        """Run Frank-Wolfe. Each target's flow then joins the LP as if it were one more tree."""
         flows = self._flows().toarray()
-        for used, prices, least in spread(self.kernel, flows, _SPREAD_ROUNDS):
+        for used, prices, least in flow_deviation(self.kernel, flows, _FRANK_WOLFE_ROUNDS):
             self._used = used
             self._prove(least, prices)
             if not go_on():
@@ -113,6 +114,7 @@ class Splitter:
             self.least_peak, self.proof = least_peak, prices
 
     def _balance(self, go_on: Callable[[], bool]) -> None:
+        """Column generation for the least peak, with smoothed dual prices."""
         capacity = self.kernel.capacity_mbps
         steady = np.zeros(len(capacity))
         while go_on() and self.peak > self.least_peak * (1 + SLACK):
@@ -162,11 +164,12 @@ class Splitter:
         return csr_array(mix @ self._trees)
 
     def _cheapest(self, price: Floats) -> csr_array:
+        """Pricing: each target's flow on its shortest-path tree under these arc prices."""
         kernel = self.kernel
         return forest_flows(kernel, cheapest_forest(kernel, kernel.terminals, price), kernel.demand)
 
     def _solve(self) -> Floats:
-        """Optimize the mix of the trees at hand, and return the dual value of each target."""
+        """Solve the restricted master LP, and return the dual value of each target."""
         lp = self._lp or self._start()
         targets = len(self.kernel.terminals)
         while True:
@@ -230,15 +233,17 @@ class Splitter:
 
 def fits(problem: Problem, links_on: Mask) -> bool:
     """Whether these links connect the terminals and can carry the traffic within alpha."""
-    return problem.connects(links_on) and Splitter(problem, links_on).fits(problem.options.alpha)
+    return problem.connects(links_on) and MulticommodityFlow(problem, links_on).fits(
+        problem.options.alpha
+    )
 
 
 def route(problem: Problem, links_on: Mask, deadline: float = math.inf) -> Routes | None:
     """Short routes over these links that keep within alpha, if any are found in time."""
     if not problem.connects(links_on):
         return None
-    splitter = Splitter(problem, links_on)
-    if not splitter.fits(problem.options.alpha, deadline):
+    flow = MulticommodityFlow(problem, links_on)
+    if not flow.fits(problem.options.alpha, deadline):
         return None
-    splitter.shorten(problem.options.alpha, min(deadline, problem.deadline))
-    return splitter.routes()
+    flow.shorten(problem.options.alpha, min(deadline, problem.deadline))
+    return flow.routes()

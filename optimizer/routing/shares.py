@@ -44,6 +44,7 @@ def shares_of(graph: Graph, terminals: Ints, flows: csr_array, forest: Ints) -> 
 
 
 def _cancel_cycles(out: _Outflows, heads: list[int], dust: float) -> None:
+    """Cycle canceling. It runs for every target, too often to build a NetworkX graph."""
     while True:
         try:
             TopologicalSorter({n: [heads[arc] for arc in out[n]] for n in out}).prepare()

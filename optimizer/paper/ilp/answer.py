@@ -1,46 +1,14 @@
-"""Asking a solver, in another process and under a hard deadline."""
+"""What a solver's process sends back."""
 
-import logging
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from netmodel.arrays import Mask
-from optimizer.problem import Problem
-from optimizer.runtime.worker import Worker, WorkerDiedError
-
-_SOLVER_SHARE = 0.9
-_GRACE_S = 1.0
 
 
 @dataclass(frozen=True)
 class Answer:
+    """A solver's best solution and its dual bound. Either is None if it found none."""
+
     links_on: Mask | None
     bound_w: float | None
     timed_out: bool
-
-
-def ask(problem: Problem, formulation: str, start: Mask | None = None) -> Answer:
-    """The solver is told of a slightly early deadline, and killed after a slightly late one.
-
-    `start` is a set of links that works. It is the answer when the solver overruns, crashes, or
-    gives something worse.
-    """
-    with Worker[Answer]() as worker:
-        reserve_s = min(5.0, max(0.0, problem.seconds_left) * (1 - _SOLVER_SHARE))
-        answer = Answer(None, None, timed_out=True)
-        try:
-            worker.start(_job, problem, formulation, start, problem.deadline - reserve_s)
-            answer = next(worker.results(problem.deadline + _GRACE_S), answer)
-        except WorkerDiedError as error:
-            if start is None:
-                raise
-            logging.getLogger("greenisp").warning("warning: %s; this is its starting plan", error)
-    return replace(answer, links_on=problem.cheapest(answer.links_on, start))
-
-
-def _job(
-    problem: Problem, formulation: str, start: Mask | None, deadline: float
-) -> Iterator[Answer]:
-    from optimizer.paper.ilp.solve import build, solve  # Only the child loads a solver.
-
-    yield solve(build(problem, formulation, deadline), start, deadline)

@@ -12,11 +12,12 @@ from netmodel.plan import Plan
 from netmodel.traffic import Traffic
 from optimizer.options import Options
 from optimizer.paper.greedy import GreedyRun
-from optimizer.paper.ilp.answer import Answer, ask
+from optimizer.paper.ilp.answer import Answer
 from optimizer.paper.ilp.reduction import Reduction
+from optimizer.paper.ilp.supervise import ask
 from optimizer.problem import Problem, with_bound
 from optimizer.routing.capacity import require_fit
-from optimizer.routing.multicommodity import Splitter, route
+from optimizer.routing.multicommodity import MulticommodityFlow, route
 
 MAX_FLOW_VARIABLES = 300_000
 _MAPPING_SHARE = 0.2
@@ -87,7 +88,9 @@ def _solve_reduced(
     return answer, reduction.restore(answer.links_on, problem.deadline)
 
 
-def _conclude(problem: Problem, links_on: Mask | None, answer: Answer, all_on: Splitter) -> Plan:
+def _conclude(
+    problem: Problem, links_on: Mask | None, answer: Answer, all_on: MulticommodityFlow
+) -> Plan:
     if links_on is not None and (routes := route(problem, links_on)):
         plan = problem.plan(links_on, routes)
     elif answer.timed_out:
@@ -108,5 +111,7 @@ def steiner(network: Network, traffic: Traffic, options: Options) -> Plan:
     answer = ask(problem, "steiner")
     if answer.links_on is None or not problem.connects(answer.links_on):
         raise NoPlanError("steiner found no tree; raise --time-limit, or try another --solver")
-    plan = problem.plan(answer.links_on, Splitter(problem, answer.links_on).routes(), capped=False)
+    plan = problem.plan(
+        answer.links_on, MulticommodityFlow(problem, answer.links_on).routes(), capped=False
+    )
     return replace(with_bound(plan, answer.bound_w), timed_out=answer.timed_out)

@@ -9,13 +9,13 @@ from netmodel.arrays import Mask
 from netmodel.network import Network
 from netmodel.traffic import Traffic
 from optimizer.problem import Problem
-from optimizer.routing.aggregation import twin_groups
+from optimizer.routing.aggregation import aggregable_groups
 from optimizer.routing.kernel import merged
 from optimizer.routing.multicommodity import fits
 
 
 class Reduction:
-    """Each group of twins becomes its first member, with the group's links, traffic and power."""
+    """Node aggregation: a group becomes its first member, with all its links, traffic and power."""
 
     def __init__(self, problem: Problem, *, transit: bool = True) -> None:
         self._real = problem
@@ -23,7 +23,7 @@ class Reduction:
         nodes, links = list(network.nodes), list(network.links)
         node_of, link_of = np.arange(len(nodes)), np.arange(len(links))
         self._bundles = []
-        for members, arcs in twin_groups(problem):
+        for members, arcs in aggregable_groups(problem):
             inner_mbps = problem.demand[np.searchsorted(problem.terminals, members)][
                 :, members
             ].sum()

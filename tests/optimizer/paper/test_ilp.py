@@ -13,7 +13,7 @@ from netmodel.traffic import Traffic
 from optimizer.methods import plan
 from optimizer.options import Options
 from optimizer.paper.greedy import HEURISTICS
-from optimizer.paper.ilp import answer, methods
+from optimizer.paper.ilp import methods, supervise
 from optimizer.paper.ilp.reduction import Reduction
 from optimizer.paper.ilp.solve import build, solve
 from optimizer.problem import Problem
@@ -26,7 +26,7 @@ from tests.support.reference import exhaustive_power_w
 
 def ask_here(problem, formulation, start=None):
     """With no starting plan to fall back on, and no process to start."""
-    return next(answer._job(problem, formulation, None, problem.deadline))
+    return next(supervise._job(problem, formulation, None, problem.deadline))
 
 
 @pytest.mark.parametrize("solver", ["highs", "cbc"])
@@ -94,7 +94,7 @@ def crashing(*_):
 
 @pytest.mark.parametrize("job", [overrunning, crashing])
 def test_a_failing_solver_leaves_the_plan_in_hand(monkeypatch, caplog, job):
-    monkeypatch.setattr(answer, "_job", job)
+    monkeypatch.setattr(supervise, "_job", job)
     limit_s = 0.5 if job is overrunning else 100
     result = plan(diamond(), a_to_z(10), Options("opt-v2", time_limit_s=limit_s))
     assert (result.nodes_off, result.timed_out, result.lower_bound_w) == ({"dear"}, True, None)

@@ -1,14 +1,14 @@
-"""A problem with each group of twins as one terminal, relaxed so that its optimum is a bound."""
+"""The aggregated graph: each group of like terminals as one, relaxed so that it gives a bound."""
 
 import numpy as np
 
 from netmodel.arrays import Ints, Mask
 from optimizer.problem import Problem
-from optimizer.routing.aggregation import twin_groups
+from optimizer.routing.aggregation import aggregable_groups
 from optimizer.routing.kernel import merged
 
 
-class Skeleton:
+class AggregatedGraph:
     """A graph with its own numbering. A *bundle* is all the links from a group to one neighbor.
 
     A bundle is on if any of its links is, and then offers the capacity of them all. Traffic inside
@@ -19,7 +19,7 @@ class Skeleton:
     def __init__(self, problem: Problem, *, merge: bool = True) -> None:
         self.problem = problem
         network = problem.network
-        self._groups = twin_groups(problem) if merge else []
+        self._groups = aggregable_groups(problem) if merge else []
         node_of, link_of = np.arange(len(network.nodes)), np.arange(len(network.links))
         link_w, bridge_w = network.link_power_w.copy(), np.zeros(len(node_of))
         self.constant_w = 0.0

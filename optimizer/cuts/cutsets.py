@@ -19,7 +19,7 @@ _EXACT = 1e-6
 """Demands are shrunk by this share, so that rounding never cuts off a plan that just fits."""
 
 
-class CutSets:
+class CutSetSeparator:
     """`room_mbps` is by link, and `mbps` is from each terminal (row) to each (column)."""
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Turning any set of links into one that works and has nothing to spare."""
+"""The repair heuristic: the recreate half of ruin and recreate."""
 
 import time
 from itertools import count
@@ -9,18 +9,24 @@ from scipy.sparse.csgraph import dijkstra
 
 from netmodel.arrays import Floats, Mask
 from netmodel.paths import cheapest_forest, witnesses
-from optimizer.auto.lessons import ENOUGH, Lessons
+from optimizer.cuts.pool import ENOUGH, CutPool
 from optimizer.problem import Problem
 
 _PATIENCE = 6
 _MARGIN = 0.002
 
 
-class Mender:
-    def __init__(self, problem: Problem, rng: np.random.Generator, lessons: Lessons) -> None:
+class RepairHeuristic:
+    """Turns any set of links into one that works and has nothing to spare.
+
+    It connects the terminals, covers the pool's cuts greedily, and drops what is redundant. The
+    routing LP then accepts the result, or adds cuts for another round.
+    """
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, pool: CutPool) -> None:
         self._problem, self._network, self._rng = problem, problem.network, rng
         network = problem.network
-        self.lessons = lessons
+        self.pool = pool
         self._tails, self._heads = network.tails.tolist(), network.heads.tolist()
         self._transit = network.transit.tolist()
         self._out: list[list[int]] = [[] for _ in network.nodes]
@@ -37,21 +43,23 @@ class Mender:
         self._usual_w = float(np.median(network.link_power_w))
         self._tiny_w = 1e-9 * (network.full_power_w or 1)
 
-    def mend(self, links_on: Mask, price_w: Floats, limit_w: float, deadline: float) -> Mask | None:
+    def repair(
+        self, links_on: Mask, price_w: Floats, limit_w: float, deadline: float
+    ) -> Mask | None:
         """Add what is cheap by `price_w`, and drop what is dear. Give up above `limit_w`."""
         links_on = links_on.copy()
         links_on[self._problem.pinned_links] = True
         self._connect(links_on, price_w)
         for failures in count():
-            # Lessons that are only just met lead from one near miss to the next, so ask for more.
+            # Cuts that are only just met lead from one near miss to the next, so ask for more.
             margin = _MARGIN * max(0, failures - _PATIENCE)
-            goal = np.minimum(1 + margin, self.lessons.columns.sum(axis=0).clip(min=1)) * ENOUGH
+            goal = np.minimum(1 + margin, self.pool.columns.sum(axis=0).clip(min=1)) * ENOUGH
             if time.monotonic() > deadline or not self._reinforce(links_on, price_w, goal):
                 break
             self._trim(links_on, price_w, goal, dear_only=failures > _PATIENCE)
             if self._problem.power_w(links_on) > limit_w + self._tiny_w:
                 break
-            if self.lessons.judge(links_on, deadline) is not None:
+            if self.pool.check(links_on, deadline) is not None:
                 return links_on
         return None
 
@@ -86,8 +94,8 @@ class Mender:
         return seen
 
     def _reinforce(self, links_on: Mask, price_w: Floats, goal: Floats) -> bool:
-        """Meet every lesson, each time by the path that does most for what it costs."""
-        columns, network = self.lessons.columns, self._network
+        """Meet every cut, each time by the path that does most for what it costs."""
+        columns, network = self.pool.columns, self._network
         met = links_on @ columns
         while len(short := np.flatnonzero(met < goal)):
             costs, awake = self._arc_costs(links_on, price_w)
@@ -114,8 +122,8 @@ class Mender:
         return True
 
     def _trim(self, links_on: Mask, price_w: Floats, goal: Floats, *, dear_only: bool) -> None:
-        """Drop, dearest first, each link or chain of links that neither lesson nor path needs."""
-        network, problem, columns = self._network, self._problem, self.lessons.columns
+        """Drop, dearest first, each link or chain of links that neither cut nor path needs."""
+        network, problem, columns = self._network, self._problem, self.pool.columns
         spare = links_on @ columns - goal
         degree = np.bincount(network.tails[np.repeat(links_on, 2)], minlength=len(self._out))
         last = (problem.pinned_nodes & (degree == 1))[network.tails].reshape(-1, 2).any(axis=1)
@@ -125,7 +133,7 @@ class Mender:
             problem.pinned_nodes, 0, network.node_power_w / np.maximum(1, degree - 1) ** 2
         )
         worth = price_w[links] + node_w[network.tails].reshape(-1, 2).sum(axis=1)[links]
-        if dear_only:  # Cheap links are good insurance against what no lesson has taught yet.
+        if dear_only:  # Cheap links are good insurance against what no cut covers yet.
             links, worth = (a[worth > 2 * self._usual_w] for a in (links, worth))
         on = links_on.tolist()
         for link in links[np.argsort(-worth)].tolist():

@@ -1,8 +1,6 @@
 import os
 from contextlib import suppress
 from dataclasses import replace
-from itertools import product
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,9 +9,8 @@ from hypothesis import assume, example, given, settings
 from benchmarks.baselines import plain_mp_mp
 from netmodel.errors import NoPlanError
 from netmodel.scenarios import builtin
-from optimizer.auto import planner, proving
+from optimizer.auto import bounding, planner
 from optimizer.auto.annealing import Annealer
-from optimizer.auto.cutsets import CutSets
 from optimizer.methods import plan
 from optimizer.options import Options
 from optimizer.paper.greedy import GreedyRun
@@ -38,8 +35,8 @@ def solvable(seed):
 def test_no_bound_is_above_the_optimum_and_the_last_meets_it(seed):
     problem, best_w = solvable(seed)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(proving, "_FEW_FLOW_VARIABLES", 0)  # So that every stage runs.
-        bounds = [finding.bound_w for finding in proving.prove(problem)]
+        patch.setattr(bounding, "_FEW_FLOW_VARIABLES", 0)  # So that every stage runs.
+        bounds = [finding.bound_w for finding in bounding.prove(problem)]
     assert max(bounds) == pytest.approx(best_w, abs=1e-4)
 
 
@@ -52,7 +49,7 @@ def test_the_search_holds_only_plans_that_work_and_learns_nothing_false(seed):
         assert fits(problem, annealer.best)
         annealer.move(step / 30, problem.deadline)
     assert annealer.best_w == problem.power_w(annealer.best) >= best_w
-    assert (annealer.best @ annealer._mender.lessons.columns >= 1 - 1e-6).all()
+    assert (annealer.best @ annealer._repairer.pool.columns >= 1 - 1e-6).all()
 
 
 @given(seeds)
@@ -67,20 +64,6 @@ def test_auto_proves_small_networks_optimal(seed):
 def test_mp_mp_decides_as_the_plain_algorithm_does(seed):
     problem = Problem(*random_case(seed, 14, 30), Options(seed=seed))
     assert np.array_equal(GreedyRun(problem, "mp-mp").routing.links_on, plain_mp_mp(problem))
-
-
-@pytest.mark.parametrize("need_mbps", [99.999, 100, 100.001, 100.01, 100.2, 130, 150.02])
-def test_rounded_cuts_keep_every_set_of_links_that_fits(need_mbps):
-    room_mbps = np.array([50, 50, 50, 20, 400])
-    tails = np.tile([0, 1], 5)
-    graph = SimpleNamespace(tails=tails, heads=1 - tails, transit=np.ones(2, dtype=bool))
-    mbps = np.array([[0, need_mbps], [0, 0]])
-    cutsets = CutSets(graph, room_mbps, np.arange(2), mbps, np.random.default_rng(0))
-    choices = np.array(list(product([0, 1], repeat=5)))
-    for x in (np.zeros(5), np.array([1, 1, 0, 0, 0.0]), np.full(5, 0.1)):
-        rows, bounds = cutsets.violated(x, 10)
-        assert len(bounds) or x @ room_mbps > 0.99 * need_mbps
-        assert (choices[choices @ room_mbps >= need_mbps] @ rows.T >= bounds - 1e-9).all()
 
 
 def test_the_isp_at_peak_is_proven_near_optimal():

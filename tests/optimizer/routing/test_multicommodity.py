@@ -7,9 +7,9 @@ from netmodel.traffic import Trace
 from netmodel.verify import arc_loads_mbps
 from optimizer.options import Options
 from optimizer.problem import Problem
-from optimizer.routing import multicommodity as splitting
+from optimizer.routing import multicommodity
 from optimizer.routing.capacity import scale_for_load
-from optimizer.routing.multicommodity import Splitter, route
+from optimizer.routing.multicommodity import MulticommodityFlow, route
 from tests.support.networks import a_to_z, diamond, random_case, seeds
 from tests.support.reference import least_peak
 
@@ -25,14 +25,14 @@ def test_the_least_peak_equals_a_plain_lp(seed):
     expected = least_peak(
         network, traffic, [k for k, on in zip(network.links, links_on, strict=True) if on]
     )
-    splitter = Splitter(problem, links_on)
-    assert splitter.balance() == pytest.approx(expected, abs=1e-6)
-    assert splitter.least_peak <= expected + 1e-9
-    splitter.shorten(expected * 1.1)
-    plan = problem.plan(links_on, splitter.routes(), capped=False)
+    flow = MulticommodityFlow(problem, links_on)
+    assert flow.balance() == pytest.approx(expected, abs=1e-6)
+    assert flow.least_peak <= expected + 1e-9
+    flow.shorten(expected * 1.1)
+    plan = problem.plan(links_on, flow.routes(), capped=False)
     assert plan.peak_utilization <= expected * 1.1 + 1e-6
     loads = arc_loads_mbps(plan.routes, traffic)
-    assert (loads <= splitter.utilization * network.arc_capacity_mbps + 1e-6).all()
+    assert (loads <= flow.utilization * network.arc_capacity_mbps + 1e-6).all()
 
 
 @pytest.mark.parametrize(
@@ -59,17 +59,17 @@ def test_the_peak_of_a_trace_is_its_hardest_matrix_not_its_largest():
 
 
 @given(seeds)
-def test_spreading_decides_as_the_lp_does(seed):
+def test_frank_wolfe_decides_as_the_lp_does(seed):
     network, traffic = random_case(seed, 12, 24)
     problem, least = (
         Problem(network, traffic, Options()),
         least_peak(network, traffic, network.links),
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(splitting, "_MANY_ROWS", 1)
-        assert not Splitter(problem, problem.everything).fits(least * 0.99 - 1e-6)
-        splitter = Splitter(problem, problem.everything)
-        assert splitter.fits(least * 1.001)
-    assert splitter.least_peak <= least + 1e-9
-    plan = problem.plan(problem.everything, splitter.routes(), capped=False)
+        patch.setattr(multicommodity, "_MANY_ROWS", 1)
+        assert not MulticommodityFlow(problem, problem.everything).fits(least * 0.99 - 1e-6)
+        flow = MulticommodityFlow(problem, problem.everything)
+        assert flow.fits(least * 1.001)
+    assert flow.least_peak <= least + 1e-9
+    plan = problem.plan(problem.everything, flow.routes(), capped=False)
     assert plan.peak_utilization <= least * 1.001 + 1e-6

@@ -1,4 +1,4 @@
-"""What failures teach: more inequalities that a set of links must satisfy."""
+"""Survivability cuts: Benders feasibility cuts from each failure that breaks a set of links."""
 
 import time
 from collections.abc import Iterator
@@ -8,48 +8,51 @@ import numpy as np
 
 from netmodel.arrays import Floats, Mask
 from netmodel.paths import NO_ARC, cheapest_forest
-from optimizer.auto.lessons import Lessons, Teacher
+from optimizer.cuts.metric import MetricSeparator
+from optimizer.cuts.pool import CutPool
 from optimizer.problem import Problem
-from optimizer.protection.failures import Survival, joined
+from optimizer.protection.failures import FailureScenarios, joined
 from optimizer.routing.multicommodity import route
 
 _OVERLOADS_AT_ONCE = 8
 
 
-class ProtectiveLessons(Lessons):
-    """Its judge takes any set of links, even one that leaves terminals apart."""
+class SurvivabilityCutPool(CutPool):
+    """A cut pool whose check covers each single failure, and takes even links that fall apart."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         super().__init__(problem, rng)
-        self._survival = Survival(problem)
+        self._scenarios = FailureScenarios(problem)
         self._survivors: set[bytes] = set()
 
-    def judge(self, links_on: Mask, deadline: float) -> float | None:
+    def check(self, links_on: Mask, deadline: float) -> float | None:
         if links_on.tobytes() in self._survivors:
-            return super().judge(links_on, deadline)
+            return super().check(links_on, deadline)
         problem = self._problem
         apart = ~joined(problem.network, problem.terminals, links_on)
-        lessons = list(self._joining(links_on, problem.everything, apart))
-        if not lessons:
-            for failure, lost in self._survival.cuts(links_on):
+        cuts = list(self._joining(links_on, problem.everything, apart))
+        if not cuts:
+            for failure, lost in self._scenarios.cuts(links_on):
                 alive = failure.left_of(problem.everything)
-                lessons += self._joining(links_on & alive, alive, lost)
-        if not lessons:
-            length = super().judge(links_on, deadline)
+                cuts += self._joining(links_on & alive, alive, lost)
+        if not cuts:
+            length = super().check(links_on, deadline)
             if length is None or time.monotonic() > deadline:
                 return None
             routes = route(problem, links_on)
             assert routes, "the same LP has just passed these links"
-            overloads = list(islice(self._survival.overloads(links_on, routes), _OVERLOADS_AT_ONCE))
+            overloads = list(
+                islice(self._scenarios.overloads(links_on, routes), _OVERLOADS_AT_ONCE)
+            )
             if not overloads:
                 self._survivors.add(links_on.tobytes())
                 return length
-            for failure, after, splitter in overloads:
+            for failure, after, flow in overloads:
                 alive = failure.left_of(problem.everything)
-                self.are_proven &= not splitter.is_hard
-                taught = Teacher(after, self._rng).lessons(splitter, links_on & alive, [])
-                lessons += (lesson * alive for lesson in taught)
-        self.learn(lessons, links_on)
+                self.are_proven &= not flow.is_hard
+                found = MetricSeparator(after, self._rng).separate(flow, links_on & alive, [])
+                cuts += (cut * alive for cut in found)
+        self.add(cuts, links_on)
         return None
 
     def _joining(self, links_on: Mask, alive: Mask, apart: Mask) -> Iterator[Floats]:
@@ -63,7 +66,10 @@ class ProtectiveLessons(Lessons):
             inside &= network.transit
             inside[target] = True
             pending &= ~inside[terminals]
-            for side in (inside, inside[Teacher(self._problem, self._rng).nearest_on(links_on)]):
+            for side in (
+                inside,
+                inside[MetricSeparator(self._problem, self._rng).nearest_on(links_on)],
+            ):
                 # The wider side takes in the sleeping routers nearby, but no terminal.
                 side[terminals] = inside[terminals]
                 crossing = side[network.tails] & ~side[network.heads]

@@ -1,4 +1,4 @@
-"""The search for a lower bound. It runs in the worker process."""
+"""The search for a lower bound, by branch and cut. It runs in the worker process."""
 
 import time
 from collections.abc import Generator, Iterator
@@ -6,8 +6,8 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from netmodel.arrays import Ints
+from optimizer.auto.aggregated import AggregatedGraph
 from optimizer.auto.relaxation import Finding, Relaxation
-from optimizer.auto.skeleton import Skeleton
 from optimizer.problem import Problem
 from optimizer.routing.multicommodity import fits
 
@@ -20,18 +20,18 @@ _REGIONS = 2
 def prove(problem: Problem) -> Iterator[Finding]:
     """Solve ever tighter relaxations, until one's optimum works or the next would be too large."""
     rng = np.random.default_rng(problem.options.seed)
-    skeleton = Skeleton(problem)
+    graph = AggregatedGraph(problem)
     stages = []
-    if _size(skeleton) > _FEW_FLOW_VARIABLES:
-        pools = _pools(skeleton)  # Without its hubs, a network may fall into many regions.
+    if _size(graph) > _FEW_FLOW_VARIABLES:
+        pools = _pools(graph)  # Without its hubs, a network may fall into many regions.
         few = len(np.unique(pools)) <= 1 / _HUB_SHARE + _REGIONS
-        stages.append((skeleton, pools if few else 0 * pools))
-    for finer in [skeleton] if skeleton.is_exact else [skeleton, Skeleton(problem, merge=False)]:
+        stages.append((graph, pools if few else 0 * pools))
+    for finer in [graph] if graph.is_exact else [graph, AggregatedGraph(problem, merge=False)]:
         if _size(finer) <= _MOST_FLOW_VARIABLES:
             stages.append((finer, np.arange(len(finer.terminals))))
     relaxation = None
     for number, (stage, pools) in enumerate(stages, start=1):
-        if relaxation is None or relaxation.skeleton is not stage:
+        if relaxation is None or relaxation.graph is not stage:
             relaxation = Relaxation(stage, rng)
             yield from relaxation.tighten(problem.deadline)
         relaxation.add_flows(pools)
@@ -41,7 +41,7 @@ def prove(problem: Problem) -> Iterator[Finding]:
 
 def _solve(relaxation: Relaxation, *, exhaustive: bool) -> Generator[Finding, None, bool]:
     """Return whether there is no more to do, or False if only a tighter relaxation would help."""
-    problem = relaxation.skeleton.problem
+    problem = relaxation.graph.problem
     while time.monotonic() < problem.deadline:
         bound_w = 0.0
         for finding in relaxation.tighten(problem.deadline):
@@ -60,22 +60,22 @@ def _solve(relaxation: Relaxation, *, exhaustive: bool) -> Generator[Finding, No
     return True
 
 
-def _size(skeleton: Skeleton) -> int:
-    return len(skeleton.terminals) * len(skeleton.tails)
+def _size(graph: AggregatedGraph) -> int:
+    return len(graph.terminals) * len(graph.tails)
 
 
-def _pools(skeleton: Skeleton) -> Ints:
+def _pools(graph: AggregatedGraph) -> Ints:
     """A commodity for each hub, and one for each of the few regions that dear links part.
 
     A hub is a terminal that draws much of the traffic. The regions grow from the cheapest links.
     """
-    received_mbps = skeleton.mbps.sum(axis=0)
-    hubs = skeleton.terminals[received_mbps > _HUB_SHARE * received_mbps.sum()]
-    ends = skeleton.tails.reshape(-1, 2)
+    received_mbps = graph.mbps.sum(axis=0)
+    hubs = graph.terminals[received_mbps > _HUB_SHARE * received_mbps.sum()]
+    ends = graph.tails.reshape(-1, 2)
     links = np.flatnonzero(~np.isin(ends, hubs).any(axis=1))
-    region = np.arange(len(skeleton.transit))
-    for one, other in ends[links[np.argsort(skeleton.link_w[links])]]:
-        if len(np.unique(region[skeleton.terminals])) <= len(hubs) + _REGIONS:
+    region = np.arange(len(graph.transit))
+    for one, other in ends[links[np.argsort(graph.link_w[links])]]:
+        if len(np.unique(region[graph.terminals])) <= len(hubs) + _REGIONS:
             break
         region[region == region[other]] = region[one]
-    return region[skeleton.terminals]
+    return region[graph.terminals]
