@@ -34,11 +34,9 @@ def power_by_class_w(
     for name in sorted(nodes):
         node = network.nodes[network.node_index[name]]
         watts[node.role] += node.power_w
-    return watts | {
-        "links": float(
-            network.link_power_w[sorted(map(network.link_index.__getitem__, links))].sum()
-        )
-    }
+    indices = sorted(network.link_index[name] for name in links)
+    watts["links"] = float(network.link_power_w[indices].sum())
+    return watts
 
 
 def saving_by_class(plan: Plan) -> dict[str, float]:

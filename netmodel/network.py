@@ -64,6 +64,11 @@ class Link:
     port_a: int | None = None
     port_b: int | None = None
     standby_w: float = 0.0
+    interface_a: str | None = None
+    """What router `a` calls its end, such as `xe-0/0/1`. `port_a` is the OpenFlow number."""
+    interface_b: str | None = None
+    weight_back: float | None = None
+    """The routing weight from `b` to `a`, or None where it equals `weight`."""
 
 
 @dataclass(frozen=True)
@@ -79,12 +84,7 @@ class Network:
     links: tuple[Link, ...]
 
     def __post_init__(self) -> None:
-        _require_unique(
-            (f"the node id {n.id!r}", f"node {i + 1}") for i, n in enumerate(self.nodes)
-        )
-        _require_unique(
-            (f"the link id {k.id!r}", f"link {i + 1}") for i, k in enumerate(self.links)
-        )
+        _require_unique(self._ids())
         for link in self.links:
             for end in (link.a, link.b):
                 if end not in self.node_index:
@@ -97,6 +97,13 @@ class Network:
         for device in devices:
             if device.standby_w > device.power_w:
                 raise InputError(f"{device.id!r} would draw more asleep (standby_w) than awake")
+
+    def _ids(self) -> Iterator[tuple[str, str]]:
+        """Yield each id, with the device that has it."""
+        for number, node in enumerate(self.nodes, start=1):
+            yield f"the node id {node.id!r}", f"node {number}"
+        for number, link in enumerate(self.links, start=1):
+            yield f"the link id {link.id!r}", f"link {number}"
 
     def _wiring(self) -> Iterator[tuple[str, str]]:
         """Yield each thing on live switches that can have one owner, with its owner."""
@@ -157,12 +164,15 @@ class Network:
 
     def power_w(self, nodes_off: Iterable[str], links_off: Iterable[str]) -> float:
         """The power drawn with these devices asleep."""
-        nodes, links = self.node_power_w.copy(), self.link_power_w.copy()
-        for index in map(self.node_index.__getitem__, nodes_off):
-            nodes[index] = self.nodes[index].standby_w
-        for index in map(self.link_index.__getitem__, links_off):
-            links[index] = self.links[index].standby_w
-        return float(nodes.sum() + links.sum())
+        nodes_w = self.node_power_w.copy()
+        for name in nodes_off:
+            index = self.node_index[name]
+            nodes_w[index] = self.nodes[index].standby_w
+        links_w = self.link_power_w.copy()
+        for name in links_off:
+            index = self.link_index[name]
+            links_w[index] = self.links[index].standby_w
+        return float(nodes_w.sum() + links_w.sum())
 
     def above_standby(self) -> "Network":
         """The same network with only the power that sleep can save: all that a planner needs."""
@@ -192,8 +202,13 @@ class Network:
         """What is left when these routers, their links and these links are gone."""
         if not (nodes or links):
             return self
-        kept = (k for k in self.links if not (k.id in links or k.a in nodes or k.b in nodes))
-        return Network(self.name, tuple(n for n in self.nodes if n.id not in nodes), tuple(kept))
+        kept_nodes = tuple(node for node in self.nodes if node.id not in nodes)
+        kept_links = tuple(
+            link
+            for link in self.links
+            if link.id not in links and link.a not in nodes and link.b not in nodes
+        )
+        return Network(self.name, kept_nodes, kept_links)
 
     def wake_s(self, links: Iterable[str], nodes_off: Container[str] | None = None) -> float:
         """How long these links take to wake. A link follows its routers, by default all asleep."""
@@ -203,8 +218,12 @@ class Network:
             is_off = not node.is_terminal if nodes_off is None else name in nodes_off
             return node.wake_s if is_off else 0.0
 
-        chosen = (self.links[self.link_index[name]] for name in links)
-        return max((k.wake_s + max(router_s(k.a), router_s(k.b)) for k in chosen), default=0.0)
+        longest_s = 0.0
+        for name in links:
+            link = self.links[self.link_index[name]]
+            routers_s = max(router_s(link.a), router_s(link.b))
+            longest_s = max(longest_s, routers_s + link.wake_s)
+        return longest_s
 
     def arc_name(self, arc: int) -> str:
         tail, head = self.nodes[self.tails[arc]], self.nodes[self.heads[arc]]

@@ -2,6 +2,8 @@
 
 A *forest* holds one tree per target: `forest[row, node]` is the arc that the node takes toward
 target `row`, or -1 at the target and where there is no path.
+
+Planners call these thousands of times a second, so they use SciPy's arrays and not NetworkX.
 """
 
 from typing import Protocol
@@ -41,7 +43,8 @@ def _search(network: Graph, targets: Ints, weight: Floats) -> tuple[Floats, Ints
     size = count + len(closed)
     arcs = np.flatnonzero(np.isfinite(weight))
     arcs = arcs[np.argsort(weight[arcs], kind="stable")]
-    pairs, first = np.unique(entry[network.heads[arcs]] * size + network.tails[arcs], True)
+    reversed_pairs = entry[network.heads[arcs]] * size + network.tails[arcs]
+    pairs, first = np.unique(reversed_pairs, return_index=True)
     arcs = arcs[first]  # The lightest of parallel arcs.
     graph = csr_array((weight[arcs], np.divmod(pairs, size)), shape=(size, size))
     distance, after = dijkstra(graph, indices=entry[targets], return_predecessors=True)
@@ -78,9 +81,11 @@ def shortest_paths(
         distance, _ = _search(network, some, weight)
         distances[start : start + batch] = distance
         here, there = distance[:, tails], distance[:, heads]
+        # An arc is tight if it lies on a shortest path.
         tight = (there + weight[arcs] <= here * (1 + TIE)) & (there < here)
         tight &= np.isfinite(here) & (network.transit[heads] | (heads == some[:, None]))
         rows, columns = np.nonzero(tight)
+        # The rank and the arc share one integer, so that the maximum gives the winning arc.
         ranked = tie_rank(seed, some[rows], arcs[columns]) * len(weight) + arcs[columns]
         best = np.full(distance.shape, NO_ARC)
         np.maximum.at(best.ravel(), rows * distance.shape[1] + tails[columns], ranked)
@@ -103,7 +108,7 @@ def tie_rank(seed: int, targets: Ints, arcs: Ints) -> Ints:
 
 
 def through(network: Graph, forest: Ints, demand: Floats) -> Floats:
-    """How much of each target's demand starts at or passes each node."""
+    """How much of each target's demand starts at or passes each node, by pointer jumping."""
     count, width = forest.shape
     sink = count * width
     heads = np.append(network.heads, 0)
@@ -161,7 +166,8 @@ def parts(network: Network, links_on: Mask) -> Ints:
 def are_connected(network: Graph, terminals: Ints, links_on: Mask | bool = True) -> bool:
     """Whether the terminals reach each other over these links."""
     targets = witnesses(network, terminals)
-    weight = np.where(np.repeat(links_on & np.ones(len(network.tails) // 2, bool), 2), 1.0, np.inf)
+    usable = np.broadcast_to(links_on, len(network.tails) // 2)
+    weight = np.where(np.repeat(usable, 2), 1.0, np.inf)
     return not stranded(cheapest_forest(network, targets, weight), targets, terminals).any()
 
 
@@ -169,7 +175,9 @@ def require_connected(network: Network, terminals: Ints) -> None:
     """Raise InputError if two terminals cannot reach each other with everything on."""
     targets = witnesses(network, terminals)
     forest = cheapest_forest(network, targets, network.arc_weight)
-    for row, column in np.argwhere(stranded(forest, targets, terminals))[:1]:
+    cut_off = np.argwhere(stranded(forest, targets, terminals))
+    if len(cut_off):
+        row, column = cut_off[0]
         source, target = network.nodes[terminals[column]].id, network.nodes[targets[row]].id
         limit = "" if network.transit.all() else " through routers that carry transit"
         raise InputError(f"there is no path from {source!r} to {target!r}{limit}")

@@ -21,13 +21,17 @@ _PIVOTS, _MOST_FOR_STRESS = 50, 800
 
 @dataclass(frozen=True)
 class Places:
+    """A graph layout: a point for each router, in the network's order."""
+
     kind: Literal["geographic", "rows", "rings", "free"]
     xy: Floats
     """Within WIDTH and HEIGHT, with y growing downward."""
 
 
 def places(network: Network) -> Places:
-    count, ones = len(network.nodes), np.ones(len(network.tails))
+    """A map if most routers have coordinates, layers if roles form a hierarchy, or else free."""
+    count = len(network.nodes)
+    ones = np.ones(len(network.tails))
     graph = csr_array((ones, (network.tails, network.heads)), shape=(count, count))
     degrees = np.array([(n.longitude, n.latitude) for n in network.nodes], dtype=float)
     roles, layer = np.unique([_LAYERS.index(n.role) for n in network.nodes], return_inverse=True)
@@ -58,7 +62,7 @@ def _geographic(graph: csr_array, degrees: Floats) -> Floats:
 
 
 def _by_distance(graph: csr_array) -> Floats:
-    """Scaling of the hop counts to a few pivots, and then stress majorization."""
+    """Pivot multidimensional scaling of the hop counts, and then stress majorization."""
     count = graph.shape[0]
     is_small = count <= _MOST_FOR_STRESS
     pivots = np.arange(count) if is_small else np.linspace(0, count - 1, _PIVOTS).astype(int)
@@ -68,8 +72,10 @@ def _by_distance(graph: csr_array) -> Floats:
     left, spread, _ = np.linalg.svd(centered - centered.mean(axis=1)[:, None], full_matrices=False)
     xy = np.random.default_rng(0).normal(0, 0.01, (count, 2))
     xy[:, : len(spread)] += (left * np.sqrt(spread))[:, :2]
+    if not is_small or count == 1:
+        return xy
     weight = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
-    for _ in range(60 if is_small and count > 1 else 0):
+    for _ in range(60):
         apart = xy[:, None] - xy
         push = weight * hops / (np.linalg.norm(apart, axis=2) + 1e-9)
         goal = (weight @ xy + np.einsum("ij,ijk->ik", push, apart)) / weight.sum(axis=1)[:, None]
@@ -78,7 +84,11 @@ def _by_distance(graph: csr_array) -> Floats:
 
 
 def _along_layers(graph: csr_array, layer: Ints) -> Floats:
-    """From 0 to 1. What hangs together below a layer stays together, and parents sit over it."""
+    """Each router's place along its layer, from 0 to 1, by the barycenter heuristic.
+
+    What hangs together below a layer stays together, and parents sit over it. Isotonic regression
+    moves the parents as little as keeps them apart.
+    """
     keys = []
     for depth in range(1, layer.max() + 1):
         below, above = layer >= depth, np.flatnonzero(layer == depth - 1)

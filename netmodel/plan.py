@@ -45,16 +45,8 @@ class Routes:
         for row, target in enumerate(targets):
             for node, hops in tables[network.nodes[target].id].items():
                 for link_id, share in hops.items():
-                    index = network.link_index.get(link_id)
-                    if index is None or node not in (
-                        network.links[index].a,
-                        network.links[index].b,
-                    ):
-                        raise InvalidPlanError(
-                            f"{node!r} routes over {link_id!r}, not its own link"
-                        )
                     rows.append(row)
-                    arcs.append(2 * index + (node == network.links[index].b))
+                    arcs.append(_arc_leaving(network, node, link_id))
                     shares.append(share)
         return cls.from_entries(
             network, targets, np.array(rows, np.intp), np.array(arcs, np.intp), np.array(shares)
@@ -67,12 +59,23 @@ class Routes:
         arcs, shares = self.shares.indices[span].tolist(), self.shares.data[span].tolist()
         for arc, share in zip(arcs, shares, strict=True):
             link = self.network.links[arc // 2]
-            table.setdefault(link.b if arc % 2 else link.a, {})[link.id] = share
+            sender = link.b if arc % 2 else link.a
+            table.setdefault(sender, {})[link.id] = share
         return table
 
     def tables(self) -> dict[str, dict[str, dict[str, float]]]:
         """All routes as `{target: {node: {link: share}}}`."""
         return {self.network.nodes[t].id: self.table(row) for row, t in enumerate(self.targets)}
+
+
+def _arc_leaving(network: Network, node: str, link_id: str) -> int:
+    if link_id in network.link_index:
+        index = network.link_index[link_id]
+        if node == network.links[index].a:
+            return 2 * index
+        if node == network.links[index].b:
+            return 2 * index + 1
+    raise InvalidPlanError(f"{node!r} routes over {link_id!r}, not its own link")
 
 
 @dataclass(frozen=True, eq=False)

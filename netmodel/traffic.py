@@ -74,6 +74,8 @@ class Traffic:
 
 
 class Matrices(Protocol):
+    """Where a trace gets its matrices: a list, or a reader's temporary file."""
+
     def __getitem__(self, index: int, /) -> Floats: ...
 
 

@@ -1,4 +1,7 @@
-"""The judge of every plan. It shares no routing code with the planners."""
+"""The judge of every plan. It shares no routing code with the planners.
+
+`verify_protection` goes on to judge what a plan claims about failures.
+"""
 
 from collections.abc import Iterator
 
@@ -34,10 +37,9 @@ def verify(network: Network, traffic: Traffic, plan: Plan, alpha: float | None =
 
 
 def _check_devices(network: Network, traffic: Traffic, plan: Plan) -> None:
-    unknown = (
-        plan.nodes_off - network.node_index.keys() | plan.links_off - network.link_index.keys()
-    )
-    if unknown:
+    unknown_nodes = plan.nodes_off - network.node_index.keys()
+    unknown_links = plan.links_off - network.link_index.keys()
+    if unknown := unknown_nodes | unknown_links:
         raise InvalidPlanError(f"the plan switches off the unknown device {min(unknown)!r}")
     terminals = set(traffic.terminals(network).tolist())
     for index, node in enumerate(network.nodes):
@@ -109,6 +111,7 @@ class _Walk:
         after = rows * width + network.heads[arcs]
         self.goals = np.arange(len(targets)) * width + targets
 
+        # A breadth-first search from the terminals: a route that none of them takes is no fault.
         self.reached = np.zeros(self.size, dtype=bool)
         self.reached.reshape(-1, width)[:, sources] = True
         moving = network.tails[arcs] != targets[rows]
@@ -120,6 +123,7 @@ class _Walk:
         self.step = csr_array((self.shares, (self.after, self.origin)), (self.size, self.size))
 
     def check(self, links_on: Mask | None) -> None:
+        """Refuse dead ends, sleeping links, forbidden transit and loops (strong components)."""
         totals = np.bincount(self.origin, self.shares, self.size).astype(float)
         totals[self.goals] = 1
         broken = self.reached & ~(np.abs(totals - 1) < TOLERANCE)
@@ -139,6 +143,7 @@ class _Walk:
             raise InvalidPlanError(f"router {here!r} {fault} on the way to {target!r}")
 
     def carry(self, demand: Floats) -> csr_array:
+        """Push the demands along the routes, one hop a pass. Return the flows by target and arc."""
         wave = demand.ravel()
         passed = np.zeros(self.size)
         while wave.any():  # It ends, since there is no loop.

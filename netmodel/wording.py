@@ -9,7 +9,8 @@ def counted(count: int, noun: str) -> str:
     >>> counted(1, "link"), counted(1200, "link")
     ('1 link', '1,200 links')
     """
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def listed(names: Iterable[str], most: int = 5) -> str:

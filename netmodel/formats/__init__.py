@@ -1,1 +1,1 @@
-"""Readers and writers, one module per format."""
+"""Readers and writers, one module per format. `catalog` lists them, and says how to add one."""

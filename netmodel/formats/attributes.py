@@ -25,6 +25,9 @@ LINK: Synonyms = {
     "weight": "weight metric cost",
     "port_a": "porta",
     "port_b": "portb",
+    "interface_a": "interfacea",
+    "interface_b": "interfaceb",
+    "weight_back": "weightback",
     **_SHARED,
 }
 NODE: Synonyms = {
@@ -40,6 +43,7 @@ NUMERIC = (
     "capacity",
     "length_km",
     "weight",
+    "weight_back",
     "power_w",
     "standby_w",
     "wake_s",

@@ -39,6 +39,8 @@ class Slot:
 
 
 class Demands:
+    """Where a reader of traffic puts what it finds: it opens each matrix, and adds demands."""
+
     def __init__(self, network: Network, notes: Notes) -> None:
         self.network, self._notes = network, notes
         self._index = {tidy(name): i for name, i in network.node_index.items()} | network.node_index
@@ -160,6 +162,8 @@ def _time(slot: Slot) -> datetime:
 
 @dataclass(frozen=True)
 class _Matrices:
+    """A trace's matrices, each read from the temporary file when it is asked for."""
+
     demands: Demands
     slots: list[Slot]
 

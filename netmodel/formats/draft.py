@@ -12,7 +12,7 @@ from msgspec import Meta, Struct
 from netmodel.errors import InputError
 from netmodel.formats.reading import Notes, Reading
 from netmodel.network import MAX_ROUTERS, Edge, Link, Network, Node, Role
-from netmodel.power import PAPER
+from netmodel.power import PAPER, PowerModel
 
 DEFAULT_ROLE: Role = "backbone"
 DEFAULT_MBPS = 10_000.0
@@ -33,12 +33,16 @@ PortNumber = Annotated[int, Meta(ge=1, le=0xFFFFFF00)]
 
 
 class DraftEdge(Struct):
+    """The schema of an `Edge` in a file."""
+
     port: PortNumber
     prefix: str
     mac: Annotated[str, Meta(pattern=r"^([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}\Z")] | None = None
 
 
 class DraftNode(Struct):
+    """The schema of a `Node` in a file. None is a gap that `complete` fills."""
+
     id: Name
     role: Role | None = None
     power_w: Amount | None = None
@@ -53,6 +57,8 @@ class DraftNode(Struct):
 
 
 class DraftLink(Struct):
+    """The schema of a `Link` in a file. None is a gap that `complete` fills."""
+
     a: Name
     b: Name
     capacity_mbps: Positive | None = None
@@ -65,9 +71,14 @@ class DraftLink(Struct):
     wake_s: Amount = 0.0
     port_a: PortNumber | None = None
     port_b: PortNumber | None = None
+    interface_a: Name | None = None
+    interface_b: Name | None = None
+    weight_back: Positive | None = None
 
 
 class Draft(Struct):
+    """The schema of a whole network in a file."""
+
     nodes: Annotated[list[DraftNode], Meta(min_length=1, max_length=MAX_ROUTERS)]
     links: Annotated[list[DraftLink], Meta(max_length=MAX_LINKS)]
     name: str | None = None
@@ -84,67 +95,77 @@ def validated(document: Any, schema: type[_T]) -> _T:
 
 def complete(document: Document, name: str, reading: Reading) -> Network:
     """Fill the gaps of a document, noting each rule that was needed."""
-    draft, hints = validated(document, Draft), reading.hints
-    model = hints.power_model or PAPER
-    stated = [link.capacity_mbps for link in draft.links if link.capacity_mbps]
-    usual_mbps = hints.capacity_mbps or median_low(stated or [DEFAULT_MBPS])
-    role = hints.role or DEFAULT_ROLE
-    nodes = [
-        model.of_node(_node(n, role)) if n.power_w is None else _node(n, role) for n in draft.nodes
-    ]
-    by_id = {node.id: node for node in nodes}
-    taken = {link.id for link in draft.links}
-    links, unmeasured = [], 0
-    for link in draft.links:
-        link_id = link.id or _free_id(f"{link.a}-{link.b}", taken)
+    draft = validated(document, Draft)
+    nodes = _complete_nodes(draft.nodes, reading)
+    links = _complete_links(draft.links, {node.id: node for node in nodes}, reading)
+    network = Network(draft.name or name, tuple(nodes), tuple(links))
+    stated_w = {node.power_w for node in draft.nodes} | {link.power_w for link in draft.links}
+    return network if None in stated_w else remodeled(network, reading)
+
+
+def _complete_nodes(drafts: list[DraftNode], reading: Reading) -> list[Node]:
+    model = reading.hints.power_model or PAPER
+    role = reading.hints.role or DEFAULT_ROLE
+    nodes = []
+    for draft in drafts:
+        node = _node(draft, role)
+        nodes.append(model.of_node(node) if draft.power_w is None else node)
+    gaps = {
+        f"role: taken as {role} (--role)": sum(draft.role is None for draft in drafts),
+        _by_model(model): sum(draft.power_w is None for draft in drafts),
+    }
+    _note_gaps(gaps, f"{len(drafts)} routers", reading)
+    return nodes
+
+
+def _complete_links(
+    drafts: list[DraftLink], nodes: dict[str, Node], reading: Reading
+) -> list[Link]:
+    model = reading.hints.power_model or PAPER
+    stated_mbps = [draft.capacity_mbps for draft in drafts if draft.capacity_mbps]
+    usual_mbps = reading.hints.capacity_mbps or median_low(stated_mbps or [DEFAULT_MBPS])
+    usual_km = reading.hints.length_km or 0.0
+    taken = {draft.id for draft in drafts}
+    links = []
+    unmeasured = 0
+    for draft in drafts:
+        link_id = draft.id or _free_id(f"{draft.a}-{draft.b}", taken)
         taken.add(link_id)
-        km = link.length_km
-        if (
-            km is None
-            and (km := _great_circle_km(by_id.get(link.a), by_id.get(link.b))) is not None
-        ):
-            reading.assume("a link with no length runs along the great circle between its ends")
-        unmeasured += km is None and link.power_w is None
-        mbps = link.capacity_mbps or usual_mbps
+        km = draft.length_km
+        if km is None:
+            km = _great_circle_km(nodes.get(draft.a), nodes.get(draft.b))
+            if km is not None:
+                reading.assume("a link with no length runs along the great circle between its ends")
+        if km is None and draft.power_w is None:  # The length matters for the power model.
+            unmeasured += 1
+        mbps = draft.capacity_mbps or usual_mbps
         filled: dict[str, Any] = {
             "id": link_id,
             "capacity_mbps": mbps,
-            "length_km": hints.length_km or 0.0 if km is None else km,
-            "weight": link.weight or REFERENCE_MBPS / mbps,
-            "power_w": link.power_w or 0.0,
+            "length_km": usual_km if km is None else km,
+            "weight": draft.weight or REFERENCE_MBPS / mbps,
+            "power_w": draft.power_w or 0.0,
         }
-        made = Link(**msgspec.structs.asdict(link) | filled)
-        links.append(model.of_link(made) if link.power_w is None else made)
+        link = Link(**msgspec.structs.asdict(draft) | filled)
+        links.append(model.of_link(link) if draft.power_w is None else link)
+    gaps = {
+        f"capacity: taken as {usual_mbps:g} Mbit/s (--capacity)": len(drafts) - len(stated_mbps),
+        f"length: taken as {usual_km:g} km (--length-km)": unmeasured,
+        _by_model(model): sum(draft.power_w is None for draft in drafts),
+        "weight: 100 Gbit/s over capacity": sum(draft.weight is None for draft in drafts),
+    }
+    _note_gaps(gaps, f"{len(drafts)} links", reading)
+    return links
 
-    by_model = f"power: taken from the {model.name} model (--power-model)"
-    for kind, among, lacking, rule in (
-        (
-            "routers",
-            nodes,
-            sum(n.role is None for n in draft.nodes),
-            f"role: taken as {role} (--role)",
-        ),
-        ("routers", nodes, sum(n.power_w is None for n in draft.nodes), by_model),
-        (
-            "links",
-            links,
-            len(links) - len(stated),
-            f"capacity: taken as {usual_mbps:g} Mbit/s (--capacity)",
-        ),
-        ("links", links, unmeasured, f"length: taken as {hints.length_km or 0:g} km (--length-km)"),
-        ("links", links, sum(k.power_w is None for k in draft.links), by_model),
-        (
-            "links",
-            links,
-            sum(k.weight is None for k in draft.links),
-            "weight: 100 Gbit/s over capacity",
-        ),
-    ):
-        if lacking:
-            reading.assume(f"{lacking} of {len(among)} {kind} have no {rule}")
-    network = Network(draft.name or name, tuple(nodes), tuple(links))
-    all_stated = None not in {n.power_w for n in draft.nodes} | {k.power_w for k in draft.links}
-    return remodeled(network, reading) if all_stated else network
+
+def _by_model(model: PowerModel) -> str:
+    return f"power: taken from the {model.name} model (--power-model)"
+
+
+def _note_gaps(gaps: dict[str, int], devices: str, notes: Notes) -> None:
+    for rule, count in gaps.items():
+        if count:
+            notes.assume(f"{count} of {devices} have no {rule}")
 
 
 def remodeled(network: Network, reading: Reading) -> Network:

@@ -5,11 +5,13 @@ from xml.etree.ElementTree import Element
 from netmodel.errors import InputError
 from netmodel.formats.draft import Document
 from netmodel.formats.graph import from_graph
-from netmodel.formats.markup import required
+from netmodel.formats.markup import parse, required
 from netmodel.formats.reading import Reading
+from netmodel.formats.source import Source
 
 
-def read_network(root: Element, reading: Reading) -> Document:
+def read_network(source: Source, reading: Reading) -> Document:
+    root = parse(source)
     if len(graphs := root.findall(".//graph")) != 1:
         raise InputError(f"expected one <graph>, and found {len(graphs)}")
     graph, keys = graphs[0], root.findall("key")

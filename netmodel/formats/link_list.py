@@ -4,8 +4,6 @@ import unicodedata
 from collections import Counter
 from typing import Any
 
-from scipy.cluster.hierarchy import DisjointSet
-
 from netmodel.errors import InputError, suggest
 from netmodel.formats import attributes
 from netmodel.formats.draft import Document, DraftLink, DraftNode, validated
@@ -47,10 +45,9 @@ def _essence(name: str) -> str:
 
 
 def _is_connected(links: list[dict[str, Any]]) -> bool:
-    parts = DisjointSet(link[end] for link in links for end in "ab")
-    for link in links:
-        parts.merge(link["a"], link["b"])
-    return parts.n_subsets == 1
+    import networkx  # It is slow to load, and few runs need it.
+
+    return networkx.is_connected(networkx.Graph([(link["a"], link["b"]) for link in links]))
 
 
 def _without_header(sheets: list[Table], reading: Reading) -> Table:

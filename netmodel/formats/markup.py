@@ -1,5 +1,6 @@
 """XML, with no entities and no namespaces."""
 
+import re
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
@@ -19,6 +20,17 @@ def parse(source: Source) -> Element:
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     return root
+
+
+def root_tag(opening: str) -> str:
+    """The first tag in the start of a document.
+
+    >>> root_tag('<?xml version="1.0"?><!-- <old> --><g:graphml xmlns:g="x">')
+    'graphml'
+    """
+    uncommented = re.sub(r"<!--.*?(-->|\Z)", "", opening, flags=re.S)
+    found = re.search(r"<(?:[\w.-]+:)?([\w.-]+)", uncommented)
+    return found[1] if found else ""
 
 
 def required(element: Element, path: str, attribute: str | None = None) -> str:

@@ -65,7 +65,7 @@ def read_network(source: Source, notes: Notes) -> Document:
 
 def write_network(network: Network, path: Path) -> None:
     def lines(devices: tuple[Node, ...] | tuple[Link, ...]) -> str:
-        rows = (json.dumps(device, default=_plain, ensure_ascii=False) for device in devices)
+        rows = (json.dumps(device, default=plain, ensure_ascii=False) for device in devices)
         return ",".join(f"\n  {row}" for row in rows)
 
     with replacing(path) as out:
@@ -73,7 +73,7 @@ def write_network(network: Network, path: Path) -> None:
         out.write(f' "nodes": [{lines(network.nodes)}],\n "links": [{lines(network.links)}]}}\n')
 
 
-def _plain(value: Node | Link | Edge | IPv4Network) -> object:
+def plain(value: Node | Link | Edge | IPv4Network) -> object:
     """Leave out defaults, except those that a reader would fill with something else."""
     if isinstance(value, IPv4Network):
         return str(value)
@@ -87,6 +87,8 @@ def _plain(value: Node | Link | Edge | IPv4Network) -> object:
 
 
 class _PlanFile(Struct):
+    """The schema of a plan file. Figures that follow from these, such as `gap`, are not read."""
+
     power_w: Amount
     nodes_off: frozenset[str]
     links_off: frozenset[str]
@@ -131,6 +133,8 @@ def write_plan(plan: Plan, path: Path) -> None:
 
 
 class _PowerFile(Struct, forbid_unknown_fields=True):
+    """The schema of a power model's file. What it leaves out is the paper's."""
+
     format: str = POWER_FORMAT
     router_w: dict[Role, Amount] | None = None
     channel_mbps: Positive | None = None

@@ -2,12 +2,13 @@
 
 from netmodel.errors import InputError
 from netmodel.formats.draft import Document
+from netmodel.formats.reading import Reading
 from netmodel.formats.source import Source
 from netmodel.formats.values import PLAIN
 from netmodel.formats.words import word_lines
 
 
-def read_network(source: Source) -> Document:
+def read_network(source: Source, reading: Reading) -> Document:
     roles: dict[str, str] = {}
     links = []
     with word_lines(source) as lines:

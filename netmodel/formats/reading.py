@@ -46,6 +46,8 @@ class Hints:
 
 @dataclass
 class Reading(Notes):
+    """What every reader is handed: the user's hints, and the notes to add to."""
+
     hints: Hints = field(default_factory=Hints)
 
     def unit_mbps(self, kind: Literal["capacity", "traffic"]) -> float:

@@ -59,7 +59,7 @@ def read_network(source: Source, reading: Reading) -> Document:
     return {"nodes": placed(nodes, reading), "links": cables(links, reading, directed=True)}
 
 
-def read_traffic(source: Source, demands: Demands) -> None:
+def read_traffic(source: Source, demands: Demands, reading: Reading) -> None:
     names, slot = list(demands.network.node_index), demands.open(source.name)
     with word_lines(source) as lines:
         for _, words in _entries(lines):

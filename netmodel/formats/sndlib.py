@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 from netmodel.errors import InputError
 from netmodel.formats.demands import Demands
 from netmodel.formats.draft import Document, cables, placed
-from netmodel.formats.markup import required
+from netmodel.formats.markup import parse, required
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import Source, blame
 from netmodel.formats.values import PLAIN, unit_mbps
@@ -68,7 +68,28 @@ class Instance:
                 demands.add(slot, source, target, PLAIN.amount(value, "traffic") * unit)
 
 
-def from_xml(root: Element, name: str) -> Instance:
+def read_network(source: Source, reading: Reading) -> Document:
+    return _instance(source).network(reading)
+
+
+def read_traffic(source: Source, demands: Demands, reading: Reading) -> None:
+    _instance(source).traffic(demands, reading)
+
+
+def read_own_traffic(source: Source, demands: Demands, reading: Reading) -> None:
+    """In a trace, a file with no demands is an empty matrix. In a network, it is no matrix."""
+    instance = _instance(source)
+    if instance.demands:
+        instance.traffic(demands, reading)
+
+
+def _instance(source: Source) -> Instance:
+    if source.opening.startswith("<"):
+        return _from_xml(parse(source), source.name)
+    return _from_native(source)
+
+
+def _from_xml(root: Element, name: str) -> Instance:
     found = Instance(name, {e.tag: (e.text or "").strip() for e in root.iterfind("meta/*")})
     in_pixels = root.find("networkStructure/nodes[@coordinatesType='pixel']") is not None
     for kind, path in (
@@ -98,7 +119,7 @@ def _texts(element: Element, path: str) -> list[str]:
     return [(child.text or "").strip() for child in element.iterfind(path)]
 
 
-def from_native(source: Source) -> Instance:
+def _from_native(source: Source) -> Instance:
     found = Instance(source.name)
     for place, section, words in _entries(source):
         match section, words:

@@ -13,6 +13,7 @@ from netmodel.power import ROUTER_W
 
 _YAML_TYPED = {
     "weight",
+    "weight_back",
     "longitude",
     "latitude",
     "always_on",
@@ -26,7 +27,7 @@ _YAML_TYPED = {
 
 def parse(source: Source, expected_format: str) -> dict[str, Any]:
     is_json = source.opening.startswith(("{", "["))
-    document = _json(source.text()) if is_json else _yaml(source.text())
+    document = parse_json(source.text()) if is_json else _yaml(source.text())
     if not isinstance(document, dict):
         raise InputError(f"expected an object in the format {expected_format}")
     if (found := document.get("format", expected_format)) != expected_format:
@@ -45,7 +46,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return entries
 
 
-def _json(text: str) -> Any:
+def parse_json(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

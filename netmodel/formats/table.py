@@ -29,6 +29,8 @@ _DELIMITERS = ",;\t|"
 
 @dataclass(frozen=True)
 class Column:
+    """Where a field stands in a table, and the unit that its header names."""
+
     index: int
     unit_mbps: float | None
 

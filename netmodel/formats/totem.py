@@ -5,9 +5,9 @@ from xml.etree.ElementTree import Element
 from netmodel.errors import InputError
 from netmodel.formats.demands import Demands
 from netmodel.formats.draft import Document, cables, placed
-from netmodel.formats.markup import required
+from netmodel.formats.markup import parse, required
 from netmodel.formats.reading import Reading
-from netmodel.formats.source import blame
+from netmodel.formats.source import Source, blame
 from netmodel.formats.times import Times
 from netmodel.formats.values import PLAIN, unit_mbps
 
@@ -21,7 +21,8 @@ def _stated_unit_mbps(root: Element) -> float | None:
     return unit
 
 
-def read_network(root: Element, reading: Reading) -> Document:
+def read_network(source: Source, reading: Reading) -> Document:
+    root = parse(source)
     unit = _stated_unit_mbps(root) or reading.unit_mbps("capacity")
     nodes, links = [], []
     for element in root.iterfind("topology/nodes/node"):
@@ -45,13 +46,14 @@ def read_network(root: Element, reading: Reading) -> Document:
     return {"nodes": placed(nodes, reading), "links": cables(links, reading, directed=False)}
 
 
-def read_traffic(root: Element, name: str, demands: Demands, reading: Reading) -> None:
+def read_traffic(source: Source, demands: Demands, reading: Reading) -> None:
+    root = parse(source)
     unit = _stated_unit_mbps(root) or reading.unit_mbps("traffic")
     stamp = root.findtext("info/date", "").strip()
-    slot = demands.open(name, Times(reading).moment(stamp) if stamp else None)
+    slot = demands.open(source.name, Times(reading).moment(stamp) if stamp else None)
     for row in root.iterfind("IntraTM/src"):
-        source = required(row, ".", "id")
+        sender = required(row, ".", "id")
         for entry in row.iterfind("dst"):
-            with blame(f"from {source!r} to {entry.get('id')!r}"):
+            with blame(f"from {sender!r} to {entry.get('id')!r}"):
                 mbps = PLAIN.amount(required(entry, "."), "traffic") * unit
-                demands.add(slot, source, required(entry, ".", "id"), mbps)
+                demands.add(slot, sender, required(entry, ".", "id"), mbps)

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
 from math import ceil
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from netmodel.arrays import Floats
 from netmodel.errors import InputError
@@ -58,21 +56,25 @@ def synthetic(
 def _pairs(
     core: int, metro: int, access: int, rng: np.random.Generator
 ) -> Iterator[tuple[int, int]]:
+    """A random core. Metro routers join the nearest core and metro ones, and access the metro."""
     yield from _core_pairs(core, rng)
     places = rng.random((core + metro + access, 2))
     cores, metros = range(core), range(core, core + metro)
     for node in range(core, len(places)):
-        for level in (cores, metros) if node in metros else (metros,):
+        levels = (cores, metros) if node in metros else (metros,)
+        for level in levels:
             for other in _two_nearest(places, node, level):
                 yield min(node, other), max(node, other)
 
 
 def _core_pairs(core: int, rng: np.random.Generator) -> list[tuple[int, int]]:
-    """Join each pair with probability one half, drawing again until the core is connected."""
+    """An Erdos-Renyi graph with probability one half, drawn again until it is connected."""
+    import networkx  # It is slow to load, and few runs need it.
+
     while True:
-        joined = np.triu(rng.random((core, core)) < 0.5, 1)
-        if connected_components(joined.astype(float), directed=False)[0] == 1:
-            return [pair for pair in combinations(range(core), 2) if joined[pair]]
+        graph = networkx.from_numpy_array(np.triu(rng.random((core, core)) < 0.5, 1))
+        if networkx.is_connected(graph):
+            return list(graph.edges)
 
 
 def _two_nearest(places: Floats, node: int, among: range) -> list[int]:
