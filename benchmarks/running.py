@@ -15,9 +15,19 @@ from typing import Any
 
 import psutil
 
+_CONTROLLER_IS_GONE = (
+    OSError,
+    HTTPException,
+    psutil.Error,
+    StopIteration,
+    subprocess.CalledProcessError,
+)
+
 
 @dataclass(frozen=True)
-class Glance:
+class Snapshot:
+    """The controller at one moment."""
+
     time: float
     cpu_s: float
     """Of the controller's own process, without its planner."""
@@ -33,14 +43,11 @@ def emulated(
     factors: Sequence[float] = (1.0,),
     events: Sequence[dict[str, Any]] = (),
     count_rules: bool = False,
-) -> tuple[dict[str, Any], list[Glance]]:
-    """Play one step for each factor. Return the command's JSON, and glances at its controller."""
+) -> tuple[dict[str, Any], list[Snapshot]]:
+    """Play one step for each factor. Return the command's JSON, and snapshots of its controller."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        rows = (f"{i // 60:02}:{i % 60:02},{factor}" for i, factor in enumerate([*factors, 1]))
-        (folder / "profile.csv").write_text(
-            "\n".join(["time,factor", *rows][: max(3, len(factors) + 1)])
-        )
+        (folder / "profile.csv").write_text(_profile(factors))
         (folder / "events.json").write_text(json.dumps({"events": events}))
         command = [sys.executable, "-m", "greenisp", "emulate", *arguments.split(), "--json"]
         command += [f"--steps={len(factors)}", "--http=127.0.0.1:0"]
@@ -51,38 +58,53 @@ def emulated(
             subprocess.Popen(command, stdout=out, stderr=said) as process,
         ):
             try:
-                glances = _watch(process, folder / "said", count_rules)
+                snapshots = _watch(process, folder / "said", count_rules)
             finally:
                 process.terminate()
         if not (text := (folder / "out").read_text()):
             sys.exit((folder / "said").read_text())
-        return json.loads(text), glances
+        return json.loads(text), snapshots
 
 
-def _watch(process: "subprocess.Popen[bytes]", said: Path, count_rules: bool) -> list[Glance]:
-    glances: list[Glance] = []
+def _profile(factors: Sequence[float]) -> str:
+    """A profile with one factor a minute. A file needs two rows, so a lone one is repeated."""
+    if len(factors) == 1:
+        factors = [*factors, *factors]
+    rows = [f"{minute // 60:02}:{minute % 60:02},{f}" for minute, f in enumerate(factors)]
+    return "\n".join(["time,factor", *rows])
+
+
+def _watch(process: "subprocess.Popen[bytes]", said: Path, count_rules: bool) -> list[Snapshot]:
+    snapshots: list[Snapshot] = []
     controller = None
     while process.poll() is None:
         time.sleep(0.25)
         text = said.read_text()
-        found = re.search(r"http://(\S+)/\n.*OVS_RUNDIR=(\S+)", text, re.S)
-        with suppress(
-            OSError, HTTPException, psutil.Error, StopIteration, subprocess.CalledProcessError
-        ):
-            if found and "Waking everything" not in text:
-                if not (controller and controller.is_running()):
-                    children = psutil.Process(process.pid).children()
-                    controller = next(each for each in children if "controller" in each.cmdline())
-                connection = HTTPConnection(found[1], timeout=60)
-                connection.request("GET", "/api/state")
-                state = json.load(connection.getresponse())
-                is_new = (
-                    glances and state["reconfigurations"] > glances[-1].state["reconfigurations"]
-                )
-                cpu_s, memory = sum(controller.cpu_times()[:2]), controller.memory_info().rss
-                now, rules = time.monotonic(), _rules(found[2]) if count_rules and is_new else None
-                glances.append(Glance(now, cpu_s, memory, state, rules))
-    return glances
+        addresses = re.search(r"http://(\S+)/\n.*OVS_RUNDIR=(\S+)", text, re.S)
+        if not addresses or "Waking everything" in text:
+            continue
+        http, folder = addresses.groups()
+        with suppress(*_CONTROLLER_IS_GONE):
+            if not (controller and controller.is_running()):
+                children = psutil.Process(process.pid).children()
+                controller = next(each for each in children if "controller" in each.cmdline())
+            state = _state(http)
+            now = time.monotonic()
+            times = controller.cpu_times()
+            memory_bytes = controller.memory_info().rss
+            before = snapshots[-1].state if snapshots else state
+            rules = None
+            if count_rules and state["reconfigurations"] > before["reconfigurations"]:
+                rules = _rules(folder)
+            snapshots.append(Snapshot(now, times.user + times.system, memory_bytes, state, rules))
+    return snapshots
+
+
+def _state(http: str) -> dict[str, Any]:
+    connection = HTTPConnection(http, timeout=60)
+    connection.request("GET", "/api/state")
+    state: dict[str, Any] = json.load(connection.getresponse())
+    return state
 
 
 def _rules(folder: str) -> int:

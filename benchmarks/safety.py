@@ -6,13 +6,14 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import fmean, median
 from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import greenisp
 from benchmarks import data
 from benchmarks.planning import Row
-from benchmarks.running import Glance, emulated
+from benchmarks.running import Snapshot, emulated
 from emulation.layout import wired
 from greenisp.inputs import read_inputs
 from netmodel.formats.csv_out import write_traffic
@@ -27,32 +28,60 @@ from ryuapp.forwarding import forwarding
 from ryuapp.wiring import Wiring
 
 _SMALL = "isp:4/4"
-_FAULTS = (  # The kind, --protect, wake_s, --poll, and when it strikes.
-    ("cut", "none", 0, 1, 17.3),
-    ("cut", "none", 2, 1, 17.3),
-    ("cut", "link", 2, 1, 17.3),
-    *(("surge", "none", wake_s, 10, 27.3) for wake_s in (0, 2)),
-    *(("surge", "none", wake_s, 1, at_s) for wake_s in (0, 2) for at_s in (7.3, 17.3)),
+
+
+class _Trial(NamedTuple):
+    """One fault, and the settings that it meets."""
+
+    fault: str
+    at_s: float
+    protect: str = "none"
+    wake_s: float = 0
+    poll_s: float = 1
+
+    @property
+    def allowed_s(self) -> float:
+        if self.protect != "none":
+            return 0.2
+        if self.fault == "cut":
+            return self.wake_s + 1
+        return self.wake_s + 2 * self.poll_s
+
+
+_TRIALS = (
+    _Trial("cut", 17.3),
+    _Trial("cut", 17.3, wake_s=2),
+    _Trial("cut", 17.3, wake_s=2, protect="link"),
+    _Trial("surge", 27.3, poll_s=10),
+    _Trial("surge", 27.3, poll_s=10, wake_s=2),
+    _Trial("surge", 7.3),
+    _Trial("surge", 17.3),
+    _Trial("surge", 7.3, wake_s=2),
+    _Trial("surge", 17.3, wake_s=2),
 )
 
 
 def _link_to_cut(network: Network, traffic: Traffic, protect: str) -> str:
     """The busiest link, or with protection the busiest whose traffic all has a failover group."""
-    wiring = Wiring(network := wired(network, traffic.terminals(network)))
+    network = wired(network, traffic.terminals(network))
+    wiring = Wiring(network)
     planned = plan(network, traffic.scaled(1.15), Options("mp-mp", protect=protect))
     flows = arc_flows_mbps(planned.routes, traffic).toarray()
     mbps = flows.sum(axis=0).reshape(-1, 2).sum(axis=1)
-    for row, groups in enumerate(forwarding(wiring, planned, protect).values()):
-        for arc in np.flatnonzero(flows[row]) if protect != "none" else ():
-            mbps[arc // 2] *= groups[wiring.ends[arc][0]].kind != "select"
+    if protect != "none":
+        for row, groups in enumerate(forwarding(wiring, planned, protect).values()):
+            for arc in np.flatnonzero(flows[row]):
+                dpid, _ = wiring.ends[arc]
+                if groups[dpid].kind == "select":
+                    mbps[arc // 2] = 0
     return network.links[int(mbps.argmax())].id
 
 
-def _links(glance: Glance, state: str) -> int:
-    return list(glance.state["links"].values()).count(state)
+def _links(snapshot: Snapshot, state: str) -> int:
+    return list(snapshot.state["links"].values()).count(state)
 
 
-def _quiet_s(last: Glance) -> float:
+def _quiet_s(last: Snapshot) -> float:
     """From the end of the last planned transition until the controller saw the fault."""
     told = last.state["decisions"]
     seen_s = max(each["age_s"] for each in told if "waking everything" in each["text"])
@@ -60,53 +89,57 @@ def _quiet_s(last: Glance) -> float:
     return float(min(end_s for end_s in ends_s if end_s > 0))
 
 
+def _run_trial(
+    trial: _Trial, network: Network, traffic: Traffic
+) -> tuple[dict[str, Any], list[Snapshot]]:
+    links = tuple(replace(link, wake_s=trial.wake_s) for link in network.links)
+    network = replace(network, links=links)
+    event: dict[str, Any] = {"at_s": trial.at_s, "do": trial.fault}
+    if trial.fault == "cut":
+        event["link"] = _link_to_cut(network, traffic, trial.protect)
+    else:
+        event["factor"] = 3
+    step_s = trial.at_s + 2 * trial.poll_s + 6
+    with TemporaryDirectory() as folder:
+        write_network(network, Path(folder, "network.json"))
+        write_traffic(traffic, Path(folder, "traffic.csv"))
+        files = f"{folder}/network.json --traffic {folder}/traffic.csv"
+        timing = f"--poll {trial.poll_s} --interval 120 --step-seconds {step_s}"
+        arguments = f"{files} {timing} --method mp-mp --protect {trial.protect}"
+        return emulated(arguments, events=[event])
+
+
 def recovery() -> Iterator[Row]:
     """Faults on isp:4/4 at a quarter of its capacity, against the time allowed for each."""
     inputs = read_inputs(_SMALL, load=0.25)
-    for kind, protect, wake_s, poll_s, at_s in _FAULTS:
-        network = replace(
-            inputs.network, links=tuple(replace(k, wake_s=wake_s) for k in inputs.network.links)
-        )
-        with TemporaryDirectory() as folder:
-            write_network(network, Path(folder, "network.json"))
-            write_traffic(inputs.matrix(), Path(folder, "traffic.csv"))
-            files = f"{folder}/network.json --traffic {folder}/traffic.csv"
-            detail = (
-                {"link": _link_to_cut(network, inputs.matrix(), protect)}
-                if kind == "cut"
-                else {"factor": 3}
-            )
-            events = [{"at_s": at_s, "do": kind, **detail}]
-            timing = f"--poll {poll_s} --interval 120 --step-seconds {at_s + 2 * poll_s + 6}"
-            arguments = f"{files} {timing} --method mp-mp --protect {protect}"
-            result, glances = emulated(arguments, events=events)
+    for trial in _TRIALS:
+        result, snapshots = _run_trial(trial, inputs.network, inputs.matrix())
         (outcome,) = result["events"]
-        took_s = outcome["outage_s" if kind == "cut" else "overload_s"]
-        allowed_s = 0.2 if protect != "none" else wake_s + (1 if kind == "cut" else 2 * poll_s)
+        took_s = outcome["outage_s" if trial.fault == "cut" else "overload_s"]
         yield {
             "Fault": outcome["event"],
-            "Protection": protect,
-            "wake_s": str(wake_s),
-            "Poll, s": str(poll_s),
-            "Links asleep before": str(max(_links(g, "asleep") for g in glances)),
-            "Quiet before, s": f"{_quiet_s(glances[-1]):.0f}",
+            "Protection": trial.protect,
+            "wake_s": str(trial.wake_s),
+            "Poll, s": str(trial.poll_s),
+            "Links asleep before": str(max(_links(each, "asleep") for each in snapshots)),
+            "Quiet before, s": f"{_quiet_s(snapshots[-1]):.0f}",
             "Packets lost": str(outcome["packets_lost"]),
             "Seconds": f"{took_s:.2f}",
-            "Allowed": f"{allowed_s:g}",
-            "Ratio": f"{took_s / allowed_s:.2f}",
+            "Allowed": f"{trial.allowed_s:g}",
+            "Ratio": f"{took_s / trial.allowed_s:.2f}",
         }
 
 
 def soak() -> Iterator[Row]:
     """isp:4/4 between night and peak, over and over. Later figures are against the first 20."""
     timing = "--step-seconds 5 --poll 0.7 --interval 1 --min-dwell 0 --time-limit 0.5"
-    result, glances = emulated(
+    result, snapshots = emulated(
         f"{_SMALL} --load 0.8 {timing}", factors=[0.38, 1] * 62, count_rules=True
     )
-    counted = [glance for glance in glances if glance.rules]
+    counted = [snapshot for snapshot in snapshots if snapshot.rules]
     early, late = counted[:20], counted[-20:]
-    memory = [max(glance.memory_bytes for glance in part) / 2**20 for part in (early, late)]
-    rules = [max(glance.rules or 0 for glance in part) for part in (early, late)]
+    memory = [max(snapshot.memory_bytes for snapshot in part) / 2**20 for part in (early, late)]
+    rules = [max(snapshot.rules or 0 for snapshot in part) for part in (early, late)]
     yield {
         "Reconfigurations": str(result["reconfigurations"]),
         "Packets lost": f"{result['packets_lost']:,} of {result['packets_sent']:,}",
@@ -118,23 +151,16 @@ def soak() -> Iterator[Row]:
 def full_size() -> Iterator[Row]:
     """All 373 switches from night to peak and back. CPU is the controller's whole process."""
     timing = "--step-seconds 100 --poll 15 --interval 30 --min-dwell 10 --time-limit 15 --gap 0.01"
-    result, glances = emulated(f"isp {timing}", factors=[0.38, 1, 0.38])
-    times, cpu_s = [g.time for g in glances], [g.cpu_s for g in glances]
-    transitions_s = [
-        after.cpu_s - np.interp(after.time - after.state["transition_s"] - 1, times, cpu_s)
-        for before, after in pairwise(glances)
-        if after.state["reconfigurations"] > before.state["reconfigurations"]
-    ]
+    result, snapshots = emulated(f"isp {timing}", factors=[0.38, 1, 0.38])
+    transitions_s = _transition_cpu_s(snapshots)
     worst_s = max(transitions_s)
-    polled = [after for before, after in pairwise(glances) if _age_s(after) < _age_s(before)]
-    poll_s = median(
-        after.cpu_s - before.cpu_s for before, after in pairwise(polled) if _is_quiet(before, after)
-    )
+    poll_s = _polling_cpu_s(snapshots)
+    fewest_connected = min(each.state["switches_connected"] for each in snapshots)
     yield {
         "Packets lost": f"{result['packets_lost']:,} of {result['packets_sent']:,}",
         "Packets a second": f"{result['peak_packets_per_s']:.0f}",
-        "Fewest switches connected": str(min(g.state["switches_connected"] for g in glances)),
-        "Most links seen as failed": str(max(_links(g, "failed") for g in glances)),
+        "Fewest switches connected": str(fewest_connected),
+        "Most links seen as failed": str(max(_links(each, "failed") for each in snapshots)),
         "Links asleep": ", ".join(str(step["links_asleep"]) for step in result["steps"]),
         "CPU for a polling period": f"{poll_s:.1f} s, {poll_s / 3:.2f} of 3 s",
         "CPU for the worst transition": f"{worst_s:.1f} s, {worst_s / 10:.2f} of 10 s",
@@ -142,11 +168,31 @@ def full_size() -> Iterator[Row]:
     }
 
 
-def _age_s(glance: Glance) -> float:
-    return float((glance.state["measurement"] or {}).get("age_s", 1e9))
+def _transition_cpu_s(snapshots: list[Snapshot]) -> list[float]:
+    """The CPU time of each transition, counted from a second before it began."""
+    times = [each.time for each in snapshots]
+    cpu_s = [each.cpu_s for each in snapshots]
+    costs_s = []
+    for before, after in pairwise(snapshots):
+        if after.state["reconfigurations"] > before.state["reconfigurations"]:
+            began = after.time - after.state["transition_s"] - 1
+            costs_s.append(after.cpu_s - float(np.interp(began, times, cpu_s)))
+    return costs_s
 
 
-def _is_quiet(before: Glance, after: Glance) -> bool:
+def _polling_cpu_s(snapshots: list[Snapshot]) -> float:
+    """The median CPU time from one measurement to the next, while the plan stays the same."""
+    polled = [after for before, after in pairwise(snapshots) if _age_s(after) < _age_s(before)]
+    return median(
+        after.cpu_s - before.cpu_s for before, after in pairwise(polled) if _is_quiet(before, after)
+    )
+
+
+def _age_s(snapshot: Snapshot) -> float:
+    return float((snapshot.state["measurement"] or {}).get("age_s", 1e9))
+
+
+def _is_quiet(before: Snapshot, after: Snapshot) -> bool:
     return bool(before.state["plan"] == after.state["plan"] and after.state["ready"])
 
 

@@ -4,6 +4,7 @@ A veth pair has no carrier to pull. Linux's *dormant* state stands in: both ends
 report no carrier until they are told that they are up. A queue of length 0 drops their packets.
 """
 
+import math
 import select
 import socket
 import subprocess
@@ -21,14 +22,22 @@ _LONGEST_NAP_S = 0.5
 
 
 class Cables:
+    """The carrier of each link. A thread follows the ports as the controller switches them.
+
+    Links are given by their index. Only those that are ever cut, or slow to wake, are watched.
+    """
+
     def __init__(self, network: Network) -> None:
-        self._network, self._names = network, arc_interfaces(network)
+        self._network = network
+        self._interfaces = arc_interfaces(network)
         self._cuts: dict[str, set[int]] = {}
-        """By cause, the indices of the links."""
+        """By cause, the links that are cut. A link may have several causes at once."""
         self._watched: set[int] = set()
         self._blocked: set[int] = set()
         self._ready_at: dict[int, float] = {}
+        """When each waking link gets its carrier."""
         self._booted_at = dict.fromkeys(network.node_index, 0.0)
+        """When each router is awake. It is infinite while the router sleeps."""
         self._lock = threading.Lock()
         self._watch(i for i, link in enumerate(network.links) if network.wake_s([link.id]))
         self.thread = threading.Thread(target=self._run, daemon=True)
@@ -36,7 +45,8 @@ class Cables:
 
     def cut(self, cause: str, links: Iterable[int]) -> None:
         with self._lock:
-            self._cuts[cause] = chosen = set(links)
+            chosen = set(links)
+            self._cuts[cause] = chosen
             self._watch(chosen)
             self._block(chosen)
             self._batch("ip", "link set dev {} state dormant", chosen)
@@ -56,9 +66,13 @@ class Cables:
         self._batch("tc", "qdisc replace dev {} root pfifo limit 0", links)
         self._blocked |= links
 
+    def _ends(self, link: int) -> list[str]:
+        return self._interfaces[2 * link : 2 * link + 2]
+
     def _batch(self, program: str, line: str, links: set[int]) -> None:
-        names = (name for link in links for name in self._names[2 * link : 2 * link + 2])
-        if lines := "".join(line.format(name) + "\n" for name in names):
+        """Run a line of `ip` or `tc` for both ends of each link."""
+        lines = "".join(line.format(name) + "\n" for link in links for name in self._ends(link))
+        if lines:
             subprocess.run([program, "-batch", "-"], input=lines, text=True, check=True)
 
     def _run(self) -> None:
@@ -69,39 +83,51 @@ class Cables:
             while True:
                 with self._lock:
                     self._review()
-                    soonest = min(self._ready_at.values(), default=float("inf"))
-                waiter.poll(1000 * max(0, min(_LONGEST_NAP_S, soonest - time.monotonic())))
+                    soonest = min(self._ready_at.values(), default=math.inf)
+                nap_s = min(_LONGEST_NAP_S, soonest - time.monotonic())
+                waiter.poll(1000 * max(0, nap_s))
                 with suppress(OSError):
                     while changes.recv(65536):
                         pass
 
     def _review(self) -> None:
         """Start the clock of each link whose ports have come up, and open those that are due."""
-        network, now = self._network, time.monotonic()
-        states = {
-            link: {
-                Path("/sys/class/net", name, "operstate").read_text().strip()
-                for name in self._names[2 * link : 2 * link + 2]
-            }
-            for link in self._watched
-        }
-        down = {link for link, state in states.items() if not state <= {"up", "dormant"}}
-        asleep = network.idle_nodes(network.links[link].id for link in down)
-        for node in network.nodes:
-            if node.id in asleep:
-                self._booted_at[node.id] = float("inf")
-            elif self._booted_at[node.id] == float("inf"):
-                self._booted_at[node.id] = now + node.wake_s
-        dormant = {link for link, state in states.items() if "dormant" in state} - down
+        now = time.monotonic()
+        down, dormant = set(), set()
+        for link in self._watched:
+            states = {_operational_state(name) for name in self._ends(link)}
+            if not states <= {"up", "dormant"}:
+                down.add(link)
+            elif "dormant" in states:
+                dormant.add(link)
+        self._follow_routers(down, now)
         self._block((down | dormant) - self._blocked)
-        waking = {i: network.links[i] for i in dormant.difference(*self._cuts.values())}
-        self._ready_at = {
-            i: self._ready_at.get(i)
-            or max(now, self._booted_at[k.a], self._booted_at[k.b]) + k.wake_s
-            for i, k in waking.items()
-        }
-        due = {link for link, ready_at in self._ready_at.items() if ready_at <= now}
+
+        waking = dormant.difference(*self._cuts.values())
+        ready_at = {link: self._ready_time(link, now) for link in waking}
+        due = {link for link in waking if ready_at[link] <= now}
         self._batch("tc", "qdisc replace dev {} root pfifo limit 1000", due)
         self._batch("ip", "link set dev {} state up", due)
         self._blocked -= due
-        self._ready_at = {link: time for link, time in self._ready_at.items() if link not in due}
+        self._ready_at = {link: ready_at[link] for link in waking - due}
+
+    def _follow_routers(self, links_down: set[int], now: float) -> None:
+        """A router sleeps while all its links are down, and starts to boot when one comes up."""
+        network = self._network
+        asleep = network.idle_nodes(network.links[link].id for link in links_down)
+        for node in network.nodes:
+            if node.id in asleep:
+                self._booted_at[node.id] = math.inf
+            elif self._booted_at[node.id] == math.inf:
+                self._booted_at[node.id] = now + node.wake_s
+
+    def _ready_time(self, index: int, now: float) -> float:
+        """A link starts to wake once both of its routers have booted."""
+        if index in self._ready_at:
+            return self._ready_at[index]
+        link = self._network.links[index]
+        return max(now, self._booted_at[link.a], self._booted_at[link.b]) + link.wake_s
+
+
+def _operational_state(interface: str) -> str:
+    return Path("/sys/class/net", interface, "operstate").read_text().strip()

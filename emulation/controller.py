@@ -11,33 +11,32 @@ from typing import Any, Self
 
 from emulation.machine import EmulationError
 from netmodel.errors import InputError
+from netmodel.processes import start_child
 from netmodel.wording import last_words
 
 _STOP_TIMEOUT_S = 120
 
 
 class ControllerProcess:
-    """It runs outside the private namespaces, so that the user's browser can reach it.
+    """A running controller, outside the private namespaces so that a browser can reach it.
 
     The command must print one line of JSON, with its `http` address, once it listens.
     """
 
     def __init__(self, command: Sequence[str], log: Path) -> None:
-        self._command, self._log = list(command), log
+        self._command = list(command)
+        self._log = log
         self._is_killed = False
         self._reconfigurations_before = 0
         log.write_bytes(b"")
         self.start()
 
     def start(self) -> None:
+        """Start it, and wait until it listens."""
+        # This is the user's own command, which watches no lifeline. The kernel ends it instead.
+        command = ["setpriv", "--pdeathsig", "KILL", *self._command]
         with self._log.open("a") as errors:
-            self._process = subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", *self._command],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=errors,
-                start_new_session=True,
-            )
+            self._process = start_child(command, output=subprocess.PIPE, errors=errors)
         assert self._process.stdout
         try:
             if not (line := self._process.stdout.readline()):
@@ -60,7 +59,7 @@ class ControllerProcess:
         return self._reconfigurations_before + int(self.state().get("reconfigurations", 0))
 
     def state(self) -> dict[str, Any]:
-        """Empty while it is killed."""
+        """What `/api/state` says, or nothing while the controller is killed."""
         if self._is_killed:
             return {}
         connection = HTTPConnection(self.http, timeout=60)
@@ -85,9 +84,10 @@ class ControllerProcess:
 
     def stop(self, wake_s: float, *, after_faults: bool) -> None:
         """Have it wake everything and exit. If cables are cut, it may fail at the first."""
+        good_statuses = (0, 1) if after_faults else (0,)
         self._process.terminate()
         with suppress(subprocess.TimeoutExpired):
-            if self._process.wait(_STOP_TIMEOUT_S + wake_s) in ((0, 1) if after_faults else (0,)):
+            if self._process.wait(_STOP_TIMEOUT_S + wake_s) in good_statuses:
                 return
         raise self._death()
 
@@ -96,6 +96,7 @@ class ControllerProcess:
         return lines[-1].removeprefix("error: ") if lines else "it said nothing"
 
     def _death(self) -> Exception:
+        """The error to raise. A bad option is the user's, so it keeps its exit status."""
         with suppress(subprocess.TimeoutExpired):
             if self._process.wait(2) == InputError.exit_status:
                 return InputError(self._last_words())

@@ -13,11 +13,11 @@ import numpy as np
 
 from emulation import layout
 from emulation.controller import ControllerProcess
-from emulation.faults import Backlog, Injector
+from emulation.faults import Injector, VirtualQueues
 from emulation.inside import Lab
 from emulation.machine import EmulationError
 from emulation.packets import FRAME_BYTES, Tally
-from emulation.results import Result, Step, StepWatch
+from emulation.results import Result, Step, StepRecorder
 from emulation.sandbox import Sandbox
 from emulation.scenario import Event, surge_factor
 from netmodel.arrays import Floats
@@ -27,11 +27,15 @@ from netmodel.traffic import Traffic
 
 _SAMPLE_S = 0.2
 _OVERLAP_S = 10.0  # Traffic goes on while a fault is being injected.
-_PROBE_S, _PROBE_MARGIN, _PROBES = 1.5, 1.5, 5
+_TRIAL_S = 1.5
+_TRIAL_MARGIN = 1.5
+_TRIALS = 5
 _MBIT_PER_PACKET = FRAME_BYTES * 8 / 1e6
 
 
 class Observer(Protocol):
+    """Whoever shows the emulation's progress."""
+
     def stage(self, text: str) -> None: ...
     def started(self, http: str, folder: Path, bridge: str, peak_packets_per_s: float) -> None: ...
     def injected(self, text: str) -> None: ...
@@ -41,6 +45,8 @@ class Observer(Protocol):
 
 @dataclass(frozen=True)
 class Setup:
+    """What to play, and how to start the controller for it."""
+
     network: Network
     matrices: Sequence[tuple[datetime, Traffic]]
     step_s: float
@@ -52,22 +58,34 @@ class Setup:
 
 
 def emulate(setup: Setup, observer: Observer) -> Result:
+    """Build the network, play the day, and leave nothing behind."""
     with ExitStack() as stack:
         return _Day(setup, observer, stack).play()
 
 
+def _busiest_matrix(setup: Setup) -> Traffic:
+    """The most traffic that will be played, with the surges."""
+    surged = []
+    for index, (_, matrix) in enumerate(setup.matrices):
+        factor = surge_factor(setup.events, index * setup.step_s, (index + 1) * setup.step_s)
+        surged.append(matrix.scaled(max(1, factor)))
+    return max(surged, key=lambda matrix: matrix.total_mbps)
+
+
 class _Day:
+    """A running emulation.
+
+    The controller starts twice. The first only routes, so that a packet rate can be tried. That
+    rate gives the scale of the capacities, which the second controller needs from its start.
+    """
+
     def __init__(self, setup: Setup, observer: Observer, stack: ExitStack) -> None:
-        self._setup, self._observer = setup, observer
-        surged = (
-            matrix.scaled(
-                max(1, surge_factor(setup.events, i * setup.step_s, (i + 1) * setup.step_s))
-            )
-            for i, (_, matrix) in enumerate(setup.matrices)
-        )
-        self._busiest = max(surged, key=lambda matrix: matrix.total_mbps)
+        self._setup = setup
+        self._observer = observer
+        self._busiest = _busiest_matrix(setup)
         self._terminals = self._busiest.terminals(setup.network)
-        self._network = network = layout.wired(setup.network, self._terminals)
+        network = layout.wired(setup.network, self._terminals)
+        self._network = network
         observer.stage(f"Starting {len(network.nodes)} switches")
         self._sandbox = stack.enter_context(Sandbox())
         self._socket = self._sandbox.folder / "openflow:6653"
@@ -75,10 +93,10 @@ class _Day:
             self._sandbox.call(Lab.build, network, self._socket)
             self._wait_for(controller)
             self._rate = setup.peak_packets_per_s or self._find_rate()
-        self._shrink = self._rate * _MBIT_PER_PACKET / self._busiest.total_mbps
+        self._scale = self._rate * _MBIT_PER_PACKET / self._busiest.total_mbps
         self._before = self._sandbox.call(Lab.settle)
         observer.stage("Starting the controller")
-        scaled = layout.scaled(network, self._shrink)
+        scaled = layout.scaled(network, self._scale)
         self._controller = stack.enter_context(self._controller_for(scaled, may_sleep=True))
         self._wait_for(self._controller)
 
@@ -98,14 +116,13 @@ class _Day:
     def _find_rate(self) -> float:
         """Halve a guess until half as much again loses nothing on a network at rest."""
         self._observer.stage("Finding a packet rate that this machine forwards")
-        rate = 1000 * min(
-            1.0, (50 / len(self._network.nodes)) ** 0.8
-        )  # One thread polls all ports.
-        for _ in range(_PROBES):
+        # One thread polls all ports, so a larger network forwards fewer packets.
+        rate = 1000 * min(1.0, (50 / len(self._network.nodes)) ** 0.8)
+        for _ in range(_TRIALS):
             before = self._sandbox.call(Lab.settle)
-            probe = self._packets_per_s(self._busiest, rate * _PROBE_MARGIN)
-            self._sandbox.call(Lab.offer, probe, _PROBE_S)
-            time.sleep(_PROBE_S)
+            trial = self._packets_per_s(self._busiest, rate * _TRIAL_MARGIN)
+            self._sandbox.call(Lab.offer, trial, _TRIAL_S)
+            time.sleep(_TRIAL_S)
             if (self._sandbox.call(Lab.settle) - before).lost <= 0:
                 return rate
             rate /= 2
@@ -117,16 +134,14 @@ class _Day:
         setup, controller = self._setup, self._controller
         self._index = 0
         guard = controller.state()["guard"]
-        self._backlog = Backlog(self._network.arc_capacity_mbps * self._shrink * guard)
+        self._queues = VirtualQueues(self._network.arc_capacity_mbps * self._scale * guard)
         self._faults = Injector(
             setup.events, self._sandbox, controller, self._offer, self._observer.injected
         )
         steps = tuple(self._play_step(index) for index in range(len(setup.matrices)))
         packets = self._sandbox.call(Lab.settle) - self._before
-        outcomes, reconfigurations = (
-            self._faults.outcomes(self._backlog),
-            controller.reconfigurations,
-        )
+        outcomes = self._faults.outcomes(self._queues)
+        reconfigurations = controller.reconfigurations
         self._observer.stage("Waking everything")
         if controller.state():
             wake_s = self._network.wake_s(self._network.link_index)
@@ -136,33 +151,35 @@ class _Day:
         )
 
     def _offer(self) -> None:
+        """Send the current step's matrix, with the surges that are under way."""
         elapsed_s = time.monotonic() - self._faults.began
         factor = surge_factor(self._setup.events, elapsed_s, elapsed_s)
         rates = self._packets_per_s(self._setup.matrices[self._index][1], self._rate * factor)
         self._sandbox.call(Lab.offer, rates, self._setup.step_s + _OVERLAP_S)
 
     def _play_step(self, index: int) -> Step:
-        setup, self._index = self._setup, index
+        setup = self._setup
+        self._index = index
         when, traffic = setup.matrices[index]
         self._offer()
-        watch = StepWatch(self._network, self._shrink, self._sandbox.call(Lab.ports))
-        ends_at = max(
-            self._faults.began + (index + 1) * setup.step_s, watch.began + setup.step_s / 2
-        )
+        recorder = StepRecorder(self._network, self._scale, self._sandbox.call(Lab.ports))
+        # A step that starts late catches up with the clock, but keeps half of its length.
+        on_time_at = self._faults.began + (index + 1) * setup.step_s
+        ends_at = max(on_time_at, recorder.began + setup.step_s / 2)
         while True:
-            time.sleep(
-                min(_SAMPLE_S, max(0.0, min(ends_at, self._faults.next_at) - time.monotonic()))
-            )
+            until_next_s = min(ends_at, self._faults.next_at) - time.monotonic()
+            time.sleep(min(_SAMPLE_S, max(0.0, until_next_s)))
             self._faults.act(time.monotonic())
-            watch.see_ports(ports := self._sandbox.call(Lab.ports))
-            watch.see_state(self._controller.state(), time.monotonic())
-            self._backlog.see(ports)
-            span_s = np.linspace(watch.began, ports.time, 50) - self._faults.began
+            ports = self._sandbox.call(Lab.ports)
+            recorder.see_ports(ports)
+            recorder.see_state(self._controller.state(), time.monotonic())
+            self._queues.see(ports)
+            span_s = np.linspace(recorder.began, ports.time, 50) - self._faults.began
             surge = fmean(surge_factor(setup.events, at_s, at_s) for at_s in span_s)
-            step = watch.step(when, traffic.total_mbps * surge)
+            step = recorder.step(when, traffic.total_mbps * surge)
             packets = self._sandbox.call(Lab.tally) - self._before
             if ports.time >= ends_at:
                 self._observer.step_ended(step, packets)
                 return step
-            done = (index + watch.elapsed_s / setup.step_s) / len(setup.matrices)
+            done = (index + recorder.elapsed_s / setup.step_s) / len(setup.matrices)
             self._observer.progress(step, packets, done)

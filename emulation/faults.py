@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,8 +34,11 @@ class Outcome:
     """Until the links' backlog was at its largest, if they had sent at the guard's threshold."""
 
 
-class Backlog:
-    """The bytes that would queue at links of these speeds. Unlike a rate, it smooths itself."""
+class VirtualQueues:
+    """The backlog that links of these speeds would have, by Lindley's recursion.
+
+    It tells when an overload ended. Unlike a rate, it needs no smoothing.
+    """
 
     def __init__(self, mbps: Floats) -> None:
         self._bytes_per_s = mbps * 1e6 / 8
@@ -44,22 +48,34 @@ class Backlog:
 
     def see(self, sample: PortSample) -> None:
         if last := self._last:
-            excess = (
-                sample.sent_bytes - last.sent_bytes - self._bytes_per_s * (sample.time - last.time)
-            )
-            self._queued = (self._queued + excess).clip(min=0)
+            arrived = sample.sent_bytes - last.sent_bytes
+            served = self._bytes_per_s * (sample.time - last.time)
+            self._queued = (self._queued + arrived - served).clip(min=0)
         self._last = sample
         self._totals.append((sample.time, float(self._queued.sum())))
 
     def grew_for_s(self, begin: float, end: float) -> float:
-        """It is 0 if the backlog grew by no more than a few packets."""
-        before = [total for at, total in self._totals if at <= begin][-1:] or [0.0]
+        """The time from `begin` to the backlog's peak, or 0 if it grew by only a few packets."""
+        earlier = [total for at, total in self._totals if at <= begin]
+        at_first = earlier[-1] if earlier else 0.0
         within = [(total, at) for at, total in self._totals if begin < at < end]
-        most, at = max(within, default=(0.0, begin))
-        return at - begin if most > before[0] + _FEW_PACKETS * FRAME_BYTES else 0.0
+        most, peaked_at = max(within, default=(0.0, begin))
+        if most <= at_first + _FEW_PACKETS * FRAME_BYTES:
+            return 0.0
+        return peaked_at - begin
+
+
+class _Action(NamedTuple):
+    """The start of an event, or with no event the end of one."""
+
+    at_s: float
+    event: Event | None
+    run: Callable[[], object]
 
 
 class Injector:
+    """Starts and ends each event at its time. The clock starts when this is made."""
+
     def __init__(
         self,
         events: list[Event],
@@ -68,47 +84,52 @@ class Injector:
         traffic_changed: Callable[[], None],
         tell: Callable[[str], None],
     ) -> None:
-        self._sandbox, self._tell = sandbox, tell
+        self._sandbox = sandbox
+        self._tell = tell
         self.began = time.monotonic()
-        self._done: list[tuple[Event, float]] = []
-        self._agenda: list[tuple[float, Event | None, Callable[[], object]]] = []
+        self._started: list[tuple[Event, float]] = []
+        self._agenda: list[_Action] = []
         for event in events:
-            acts: list[Callable[[], object]]
+            start: Callable[[], object]
+            end: Callable[[], object]
             match event:
                 case Cut(link=link):
-                    acts = [partial(sandbox.call, Lab.cut, link)]
+                    start = partial(sandbox.call, Lab.cut, link)
                 case Repair(link=link):
-                    acts = [partial(sandbox.call, Lab.repair, link)]
-                case Restart(router=name):
-                    acts = [partial(sandbox.call, Lab.power, name, on) for on in (False, True)]
+                    start = partial(sandbox.call, Lab.repair, link)
+                case Restart(router=router):
+                    start = partial(sandbox.call, Lab.power, router, False)
+                    end = partial(sandbox.call, Lab.power, router, True)
                 case Surge():
-                    acts = [traffic_changed] * 2
+                    start, end = traffic_changed, traffic_changed
                 case Kill():
-                    acts = [controller.kill, controller.start]
-            self._agenda.append((event.at_s, event, acts[0]))
+                    start, end = controller.kill, controller.start
+            self._agenda.append(_Action(event.at_s, event, start))
             if isinstance(event, Restart | Surge | Kill):
-                self._agenda.append((event.at_s + event.for_s, None, acts[1]))
-        self._agenda.sort(key=lambda entry: entry[0])
+                self._agenda.append(_Action(event.at_s + event.for_s, None, end))
+        self._agenda.sort(key=lambda action: action.at_s)
 
     @property
     def next_at(self) -> float:
-        return self.began + self._agenda[0][0] if self._agenda else math.inf
+        return self.began + self._agenda[0].at_s if self._agenda else math.inf
 
     def act(self, until: float) -> None:
         """Do all that is due by this time."""
         while self._agenda and self.next_at <= until:
-            _, event, act = self._agenda.pop(0)
-            if event:
-                self._tell(describe(event))
-                self._done.append((event, time.monotonic()))
-            act()
+            action = self._agenda.pop(0)
+            if action.event:
+                self._tell(describe(action.event))
+                self._started.append((action.event, time.monotonic()))
+            action.run()
 
-    def outcomes(self, backlog: Backlog) -> tuple[Outcome, ...]:
-        lost = self._sandbox.call(Lab.lost_at)
-        ends = [at for _, at in self._done[1:]] + [math.inf]
+    def outcomes(self, queues: VirtualQueues) -> tuple[Outcome, ...]:
+        """Blame each lost packet on the last event that began before it could arrive."""
+        lost_at = self._sandbox.call(Lab.lost_at)
+        ends = [began for _, began in self._started[1:]] + [math.inf]
         outcomes = []
-        for (event, at), end in zip(self._done, ends, strict=False):
-            mine = lost[(lost >= at - _IN_FLIGHT_S) & (lost < end - _IN_FLIGHT_S)]
-            spans_s = float(mine.max(initial=at) - at), backlog.grew_for_s(at, end)
-            outcomes.append(Outcome(event.at_s, describe(event), len(mine), *spans_s))
+        for (event, began), end in zip(self._started, ends, strict=False):
+            lost = lost_at[(lost_at >= began - _IN_FLIGHT_S) & (lost_at < end - _IN_FLIGHT_S)]
+            outage_s = float(lost.max(initial=began) - began)
+            overload_s = queues.grew_for_s(began, end)
+            outcomes.append(Outcome(event.at_s, describe(event), len(lost), outage_s, overload_s))
         return tuple(outcomes)

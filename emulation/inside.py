@@ -4,10 +4,8 @@ import os
 import resource
 import shutil
 import subprocess
-import sys
 import threading
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
 
 from emulation.cables import Cables
@@ -18,13 +16,17 @@ from emulation.ports import PortSample, sample_ports
 from emulation.replay import Replay
 from netmodel.arrays import Floats
 from netmodel.network import Network
+from netmodel.processes import join_parent
 
 _OPEN_FILES = 65_536  # Mininet closes every possible descriptor in each shell that it starts.
 _COMMAND_TIMEOUT_S = 120
 
 
 class Lab:
-    """Everything inside the namespaces."""
+    """Everything inside the namespaces: the switches, their cables and the hosts' traffic.
+
+    Its methods are called from outside, through `Sandbox.call`.
+    """
 
     _network: Network
     _replay: Replay
@@ -61,6 +63,7 @@ class Lab:
         return done.stdout
 
     def build(self, network: Network, controller: Path) -> None:
+        """Start the switches, which connect to the Unix socket `controller`, and the hosts."""
         from emulation.topology import start_mininet  # Only this process loads Mininet.
 
         self._network = network
@@ -94,8 +97,9 @@ class Lab:
             self._cables.cut(f"power {router}", (arc // 2 for arc in arcs))
             self.run("ovs-vsctl", "del-br", bridge_name(network.nodes[index]))
             return
-        for name in map(arc_interfaces(network).__getitem__, arcs):
-            self.run("ip", "link", "set", "dev", name, "up")
+        interfaces = arc_interfaces(network)
+        for arc in arcs:
+            self.run("ip", "link", "set", "dev", interfaces[arc], "up")
         self._start_anew(index)
         self._cables.repair(f"power {router}")
 
@@ -105,29 +109,22 @@ class Lab:
         return sample_ports(self._network)
 
 
-def _serve(descriptor: int) -> None:
+def _serve() -> None:
+    """Answer each call with an error's text or None, and the result."""
     folder = Path(os.environ["OVS_RUNDIR"])
-
-    def follow_parent() -> None:
-        os.read(0, 1)
-        shutil.rmtree(folder, ignore_errors=True)
-        os._exit(0)
-
-    follower = threading.Thread(target=follow_parent, daemon=True)
-    follower.start()
-    os.set_inheritable(descriptor, False)
-    pipe = Connection(descriptor)
+    pipe = join_parent(clean_up=lambda: shutil.rmtree(folder, ignore_errors=True))
     lab = Lab(folder)
     with suppress(EOFError, ConnectionError):
         while True:
             function, args, kwargs = pipe.recv()
+            reply: tuple[str | None, object]
             try:
-                outcome: tuple[str | None, object] = None, function(lab, *args, **kwargs)
+                reply = None, function(lab, *args, **kwargs)
             except Exception as error:  # Mininet raises plain Exceptions.
-                outcome = str(error).strip() or repr(error), None
-            pipe.send(outcome)
-    follower.join()
+                reply = str(error).strip() or repr(error), None
+            pipe.send(reply)
+    threading.Event().wait()  # The parent is gone, so the lifeline is about to clean up and exit.
 
 
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]))
+    _serve()

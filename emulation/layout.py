@@ -27,25 +27,32 @@ def wired(network: Network, terminals: Ints) -> Network:
         used[node] += 1
         return used[node]
 
-    links = tuple(replace(k, port_a=next_port(k.a), port_b=next_port(k.b)) for k in network.links)
-    prefixes = TEST_ADDRESSES.subnets(new_prefix=24 if len(terminals) <= 512 else 25)
+    links = tuple(
+        replace(link, port_a=next_port(link.a), port_b=next_port(link.b)) for link in network.links
+    )
+    prefix_length = 24 if len(terminals) <= 512 else 25  # The range holds 512 of /24.
+    prefixes = TEST_ADDRESSES.subnets(new_prefix=prefix_length)
     nodes = []
     for index, node in enumerate(network.nodes):
-        mac = f"02:00:00:00:{index >> 8:02x}:{index & 255:02x}"
-        edge = (Edge(next_port(node.id), next(prefixes), mac),) if index in terminals else ()
-        nodes.append(replace(node, dpid=index + 1, edge=edge))
+        edges: tuple[Edge, ...] = ()
+        if index in terminals:
+            mac = "02:00:00:00:" + index.to_bytes(2).hex(":")
+            edges = (Edge(next_port(node.id), next(prefixes), mac),)
+        nodes.append(replace(node, dpid=index + 1, edge=edges))
     return replace(network, nodes=tuple(nodes), links=links)
 
 
 def scaled(network: Network, factor: float) -> Network:
     """Shrink capacities as the traffic is shrunk, so that utilizations are the real ones."""
-    links = tuple(replace(k, capacity_mbps=k.capacity_mbps * factor) for k in network.links)
-    return replace(network, links=links)
+    links = (replace(link, capacity_mbps=link.capacity_mbps * factor) for link in network.links)
+    return replace(network, links=tuple(links))
 
 
 def bridge_name(node: Node) -> str:
-    """An interface name holds 15 characters."""
-    return f"s-{node.id}" if re.fullmatch(r"[A-Za-z0-9_-]{1,13}", node.id) else f"s{node.dpid}"
+    """After the router, if that fits in the 15 characters of an interface's name."""
+    if re.fullmatch(r"[A-Za-z0-9_-]{1,13}", node.id):
+        return f"s-{node.id}"
+    return f"s{node.dpid}"
 
 
 def interface_name(node: Node, port: int | None) -> str:
@@ -54,5 +61,8 @@ def interface_name(node: Node, port: int | None) -> str:
 
 def arc_interfaces(network: Network) -> list[str]:
     """The interface that each arc leaves through."""
-    ports = (port for link in network.links for port in (link.port_a, link.port_b))
-    return [interface_name(network.nodes[t], p) for t, p in zip(network.tails, ports, strict=True)]
+    names = []
+    for link in network.links:
+        for end, port in ((link.a, link.port_a), (link.b, link.port_b)):
+            names.append(interface_name(network.nodes[network.node_index[end]], port))
+    return names

@@ -10,9 +10,13 @@ import numpy as np
 from netmodel.arrays import Floats
 
 FRAME_BYTES = 128
+ETHERTYPE_IPV4 = 0x0800
 
 _MAGIC = b"grnisp"
 _DISCARD_PORT = 9
+_IPV4_HEADER = 0x45  # Version 4, and five words long.
+_TTL = 255
+_UDP = 17
 _HEADERS = struct.Struct("!6s6sH BBHIBBHII HHHH")
 _PAYLOAD = struct.Struct(f"!6sQ{FRAME_BYTES - _HEADERS.size - 14}x")
 _IP_BYTES = FRAME_BYTES - 14
@@ -21,11 +25,12 @@ _ANY_GATEWAY = bytes.fromhex("020000ffffff")
 
 def frame(source_mac: bytes, source: int, target: int, sequence: int) -> bytes:
     """An Ethernet frame with a UDP datagram between two IPv4 addresses."""
-    words = 0x4500 + _IP_BYTES + 0xFF11 + source + target
-    checksum = -words % 0xFFFF  # The ones' complement sum is the sum modulo 0xFFFF.
-    ip = 0x45, 0, _IP_BYTES, 0, 255, 17, checksum, source, target
+    # The ones' complement sum of the header's 16-bit words is their sum modulo 0xFFFF.
+    words = (_IPV4_HEADER << 8) + _IP_BYTES + (_TTL << 8 | _UDP) + source + target
+    checksum = -words % 0xFFFF
+    ip = _IPV4_HEADER, 0, _IP_BYTES, 0, _TTL, _UDP, checksum, source, target
     udp = _DISCARD_PORT, _DISCARD_PORT, _IP_BYTES - 20, 0
-    headers = _HEADERS.pack(_ANY_GATEWAY, source_mac, 0x0800, *ip, *udp)
+    headers = _HEADERS.pack(_ANY_GATEWAY, source_mac, ETHERTYPE_IPV4, *ip, *udp)
     return headers + _PAYLOAD.pack(_MAGIC, sequence)
 
 
@@ -39,6 +44,8 @@ def sequence_of(data: bytes) -> int | None:
 
 @dataclass(frozen=True)
 class Tally:
+    """How many packets were sent, and what went wrong with them."""
+
     sent: int = 0
     lost: int = 0
     """Never seen by the host that they were for, so this includes the misdelivered."""
@@ -50,12 +57,17 @@ class Tally:
 
 
 class Ledger:
+    """The fate of each packet, by its sequence number."""
+
     _ARRIVED = -1
 
     def __init__(self) -> None:
         self._awaited_at = array("h")
+        """The host that each packet is for, until it has arrived."""
         self._sent_at = array("d")
-        self.delivered = self._duplicated = self._misdelivered = 0
+        self.delivered = 0
+        self._duplicated = 0
+        self._misdelivered = 0
 
     @property
     def sent(self) -> int:
@@ -80,7 +92,8 @@ class Ledger:
     def tally(self, overdue_at: float) -> Tally:
         """Count as lost those that were sent by this time and have not arrived."""
         overdue = bisect(self._sent_at, overdue_at)
-        lost = overdue - self.delivered + self._awaited_at[overdue:].count(self._ARRIVED)
+        recent_arrivals = self._awaited_at[overdue:].count(self._ARRIVED)
+        lost = overdue - (self.delivered - recent_arrivals)
         return Tally(self.sent, lost, self._duplicated, self._misdelivered)
 
     def lost_at(self) -> Floats:

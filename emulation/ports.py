@@ -15,6 +15,8 @@ _IFF_UP = 1
 
 @dataclass(frozen=True)
 class PortSample:
+    """The links' ports at one moment."""
+
     time: float
     links_down: frozenset[str]
     """Links with both ports disabled."""
@@ -24,9 +26,25 @@ class PortSample:
 
 def sample_ports(network: Network) -> PortSample:
     names = arc_interfaces(network)
-    rows = (line.split(":") for line in Path("/proc/self/net/dev").read_text().splitlines()[2:])
-    sent = {name.strip(): float(numbers.split()[8]) for name, numbers in rows}
+    sent_bytes = _sent_bytes()
     now = time.monotonic()
-    up = [int(Path("/sys/class/net", name, "flags").read_text(), 16) & _IFF_UP for name in names]
-    down = (k.id for i, k in enumerate(network.links) if not (up[2 * i] or up[2 * i + 1]))
-    return PortSample(now, frozenset(down), np.array([sent[name] for name in names]))
+    links_down = frozenset(
+        link.id
+        for link, end_a, end_b in zip(network.links, names[::2], names[1::2], strict=True)
+        if not (_is_enabled(end_a) or _is_enabled(end_b))
+    )
+    return PortSample(now, links_down, np.array([sent_bytes[name] for name in names]))
+
+
+def _sent_bytes() -> dict[str, float]:
+    """By interface. The table has two lines of headings, and eight columns for what came in."""
+    counters = {}
+    for line in Path("/proc/self/net/dev").read_text().splitlines()[2:]:
+        name, numbers = line.split(":")
+        counters[name.strip()] = float(numbers.split()[8])
+    return counters
+
+
+def _is_enabled(interface: str) -> bool:
+    flags = int(Path("/sys/class/net", interface, "flags").read_text(), 16)
+    return bool(flags & _IFF_UP)

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from emulation.machine import EmulationError
-from emulation.packets import Ledger, Tally, frame, sequence_of
+from emulation.packets import ETHERTYPE_IPV4, Ledger, Tally, frame, sequence_of
 from netmodel.arrays import Floats
 
 OVERDUE_S = 3.0
@@ -24,12 +24,15 @@ OVERDUE_S = 3.0
 
 _TICK_S = 0.002
 _FIRST_ADDRESS = 3  # The gateway and the host come first; the host would answer for its own.
-_ETH_P_IP, _CLONE_NEWNET, _SO_RCVBUFFORCE = 0x0800, 0x40000000, 33
+_CLONE_NEWNET = 0x40000000
+_SO_RCVBUFFORCE = 33
 _BUFFER_BYTES = 4 << 20
 
 
 @dataclass(frozen=True)
 class Host:
+    """An emulated host. `pid` is a process in its network namespace."""
+
     pid: int
     interface: str
     prefix: IPv4Network
@@ -37,15 +40,20 @@ class Host:
 
 
 class Replay:
+    """A constant-bit-rate traffic generator: one thread, with a raw socket in each host."""
+
     def __init__(self, hosts: list[Host]) -> None:
         self._sockets = [_socket_in(host) for host in hosts]
         self._macs = [bytes.fromhex(host.mac.replace(":", "")) for host in hosts]
         # Open vSwitch's userspace hash ignores UDP ports, so the addresses must vary.
-        self._addresses = [range(int(h.prefix[_FIRST_ADDRESS]), int(h.prefix[-1])) for h in hosts]
+        self._addresses = [
+            range(int(host.prefix[_FIRST_ADDRESS]), int(host.prefix[-1])) for host in hosts
+        ]
         self._random = random.Random(0)
         self._phases = np.random.default_rng(0)
         self._ledger = Ledger()
         self._due: deque[tuple[float, int]] = deque()
+        """The packets to send, in order: the time, and the index of the pair of hosts."""
         self._settled_at = 0.0
         self._lock = threading.Lock()
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -54,10 +62,12 @@ class Replay:
     def offer(self, packets_per_s: Floats, seconds: float) -> None:
         """From now, and for this long only, send at these rates between hosts."""
         rates = packets_per_s.ravel()
+        # Each pair starts at a random point of its period, so that the pairs do not send at once.
         phase = self._phases.random(len(rates))
         counts = np.ceil(rates * seconds - phase).clip(0).astype(int)
         pairs = np.repeat(np.arange(len(rates)), counts)
-        nth = np.arange(len(pairs)) - np.repeat(counts.cumsum() - counts, counts)
+        first_of_pair = np.repeat(counts.cumsum() - counts, counts)
+        nth = np.arange(len(pairs)) - first_of_pair
         times = time.monotonic() + (nth + phase[pairs]) / rates[pairs]
         order = np.argsort(times)
         due = deque(zip(times[order].tolist(), pairs[order].tolist(), strict=True))
@@ -104,9 +114,12 @@ class Replay:
 
     def _send_due(self, now: float) -> None:
         while self._due and self._due[0][0] <= now:
-            source, target = divmod(self._due.popleft()[1], len(self._sockets))
-            ends = (self._random.choice(self._addresses[host]) for host in (source, target))
-            data = frame(self._macs[source], next(ends), next(ends), self._ledger.send(target, now))
+            _, pair = self._due.popleft()
+            source, target = divmod(pair, len(self._sockets))
+            source_address = self._random.choice(self._addresses[source])
+            target_address = self._random.choice(self._addresses[target])
+            sequence = self._ledger.send(target, now)
+            data = frame(self._macs[source], source_address, target_address, sequence)
             with suppress(OSError):  # The ledger holds it, so it counts as lost.
                 self._sockets[source].send(data)
 
@@ -120,7 +133,7 @@ def _socket_in(host: Host) -> socket.socket:
         _enter(away.fileno())
         try:
             channel = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
-            channel.bind((host.interface, _ETH_P_IP))
+            channel.bind((host.interface, ETHERTYPE_IPV4))
         finally:
             _enter(home.fileno())
     try:

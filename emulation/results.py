@@ -15,7 +15,10 @@ from netmodel.plan import saving
 
 @dataclass(frozen=True)
 class Step:
-    """Rates are in the network's real units. Power and counts are those at the step's end."""
+    """What happened while one matrix was played.
+
+    Rates are in the network's real units. Power and counts are those at the step's end.
+    """
 
     time: datetime
     offered_mbps: float
@@ -35,6 +38,8 @@ class Step:
 
 @dataclass(frozen=True)
 class Result:
+    """What happened in a whole emulated day."""
+
     steps: tuple[Step, ...]
     packets: Tally
     reconfigurations: int
@@ -44,9 +49,7 @@ class Result:
 
     @property
     def saving(self) -> float:
-        return saving(
-            sum(step.mean_power_w for step in self.steps), self.full_power_w * len(self.steps)
-        )
+        return saving(fmean(step.mean_power_w for step in self.steps), self.full_power_w)
 
     @property
     def peak_utilization(self) -> float:
@@ -54,17 +57,21 @@ class Result:
 
     @property
     def unharmed(self) -> bool:
+        """Whether each packet arrived once, at the right host."""
         return self.packets == Tally(self.packets.sent)
 
 
-class StepWatch:
-    """Gathers one step. `shrink` is the emulated rate over the real one."""
+class StepRecorder:
+    """Gathers the samples of one step. `scale` is the emulated rate over the real one."""
 
-    def __init__(self, network: Network, shrink: float, first: PortSample) -> None:
-        self._network, self._shrink = network, shrink
-        self._first = self._last = first
+    def __init__(self, network: Network, scale: float, first: PortSample) -> None:
+        self._network = network
+        self._scale = scale
+        self._first = first
+        self._last = first
         self.began = first.time
-        self._energy_j = self._protection_cost_w = 0.0
+        self._energy_j = 0.0
+        self._protection_cost_w = 0.0
         self._measured_mbps: dict[float, float] = {}
 
     @property
@@ -75,22 +82,29 @@ class StepWatch:
         return self._network.power_w(self._network.idle_nodes(sample.links_down), sample.links_down)
 
     def see_ports(self, sample: PortSample) -> None:
+        """Add up the energy, by the trapezoidal rule."""
         mean_w = (self._power_w(self._last) + self._power_w(sample)) / 2
         self._energy_j += mean_w * (sample.time - self._last.time)
         self._last = sample
 
     def see_state(self, state: dict[str, Any], now: float) -> None:
         """Take in what the controller says of itself."""
+        plan = state.get("plan") or {}
+        self._protection_cost_w = plan.get("protection_cost_w", 0.0)
         measurement = state.get("measurement")
-        self._protection_cost_w = (state.get("plan") or {}).get("protection_cost_w", 0.0)
-        if measurement and now - measurement["age_s"] - measurement["window_s"] >= self.began:
+        if not measurement:
+            return
+        measuring_began = now - measurement["age_s"] - measurement["window_s"]
+        if measuring_began >= self.began:
             # The same measurement is seen many times. Its exact length tells it from the others.
-            self._measured_mbps[measurement["window_s"]] = measurement["total_mbps"] / self._shrink
+            self._measured_mbps[measurement["window_s"]] = measurement["total_mbps"] / self._scale
 
     def step(self, when: datetime, offered_mbps: float) -> Step:
+        """The step so far."""
         network, last = self._network, self._last
-        mbps = (last.sent_bytes - self._first.sent_bytes) * 8 / 1e6 / self.elapsed_s / self._shrink
-        used = mbps / network.arc_capacity_mbps
+        sent_mbit = (last.sent_bytes - self._first.sent_bytes) * 8 / 1e6
+        real_mbps = sent_mbit / self.elapsed_s / self._scale
+        used = real_mbps / network.arc_capacity_mbps
         return Step(
             time=when,
             offered_mbps=offered_mbps,

@@ -21,15 +21,21 @@ _Seconds: TypeAlias = Annotated[float, Meta(ge=0, le=1e9)]
 class _Event(
     Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, tag_field="do", tag=str.lower
 ):
+    """Something that happens once. In a file, `do` is its class's name in lower case."""
+
     at_s: _Seconds
     """Real seconds after the first step begins."""
 
 
 class Cut(_Event, frozen=True):
+    """Both ends of a link lose their carrier."""
+
     link: str
 
 
 class Repair(_Event, frozen=True):
+    """A link that was cut works again."""
+
     link: str
 
 
@@ -41,6 +47,8 @@ class Restart(_Event, frozen=True):
 
 
 class Surge(_Event, frozen=True):
+    """All traffic is multiplied."""
+
     factor: Annotated[float, Meta(ge=0, le=100)]
     for_s: _Seconds = math.inf
 
@@ -55,6 +63,8 @@ Event: TypeAlias = Cut | Repair | Restart | Surge | Kill
 
 
 class _ScenarioFile(Struct, forbid_unknown_fields=True):
+    """The whole file."""
+
     events: list[Event]
     format: str = SCENARIO_FORMAT
 
@@ -91,7 +101,8 @@ def _check(event: Event, network: Network, duration_s: float, busy_until: dict[s
         case Restart(router=name) if name not in network.node_index:
             raise InputError(f"there is no router {name!r}{suggest(name, network.node_index)}")
         case Restart(for_s=for_s) | Kill(for_s=for_s):
-            if event.at_s < busy_until.get(what := describe(event), 0):
+            what = describe(event)
+            if event.at_s < busy_until.get(what, 0):
                 raise InputError(f"the last {what!r} is not over until {busy_until[what]:g} s")
             busy_until[what] = event.at_s + for_s
 
@@ -99,8 +110,11 @@ def _check(event: Event, network: Network, duration_s: float, busy_until: dict[s
 def surge_factor(events: list[Event], begin_s: float, end_s: float) -> float:
     """The most that traffic is multiplied by, from one time to just before another."""
     surges = [event for event in events if isinstance(event, Surge)]
-    edges = (time for surge in surges for time in (surge.at_s, surge.at_s + surge.for_s))
-    return max(
-        math.prod(surge.factor for surge in surges if surge.at_s <= time < surge.at_s + surge.for_s)
-        for time in (begin_s, *(time for time in edges if begin_s < time < end_s))
-    )
+
+    def factor_at(time_s: float) -> float:
+        active = (surge for surge in surges if surge.at_s <= time_s < surge.at_s + surge.for_s)
+        return math.prod(surge.factor for surge in active)
+
+    changes_s = [surge.at_s for surge in surges] + [surge.at_s + surge.for_s for surge in surges]
+    within_s = [time_s for time_s in changes_s if begin_s < time_s < end_s]
+    return max(map(factor_at, [begin_s, *within_s]))

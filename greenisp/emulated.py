@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
 from emulation.day import Setup
+from emulation.faults import Outcome
 from emulation.packets import Tally
 from emulation.results import Result, Step
 from greenisp.output import MODELED, print_facts, protection, rate, watts
@@ -91,23 +92,29 @@ class EmulationProgress:
 
 
 def summary(result: Result) -> dict[str, Any]:
-    figures = (
-        "reconfigurations",
-        "saving",
-        "peak_utilization",
-        "full_power_w",
-        "peak_packets_per_s",
-    )
-    bulky = {"links_off", "utilization"}
+    """What `--json` prints."""
     return {
-        **{f"packets_{kind}": count for kind, count in asdict(result.packets).items()},
-        **{key: getattr(result, key) for key in figures},
+        "packets_sent": result.packets.sent,
+        "packets_lost": result.packets.lost,
+        "packets_duplicated": result.packets.duplicated,
+        "packets_misdelivered": result.packets.misdelivered,
+        "reconfigurations": result.reconfigurations,
+        "saving": result.saving,
+        "peak_utilization": result.peak_utilization,
+        "full_power_w": result.full_power_w,
+        "peak_packets_per_s": result.peak_packets_per_s,
         "events": [asdict(outcome) for outcome in result.events],
-        "steps": [{k: v for k, v in vars(step).items() if k not in bulky} for step in result.steps],
+        "steps": [_step_summary(step) for step in result.steps],
     }
 
 
+def _step_summary(step: Step) -> dict[str, Any]:
+    per_link = ("links_off", "utilization")  # Too bulky here. The report shows them.
+    return {key: value for key, value in vars(step).items() if key not in per_link}
+
+
 def run_facts(result: Result) -> dict[str, str]:
+    """The lines that the terminal and the report share."""
     packets = result.packets
     facts = {
         "Reconfigurations": str(result.reconfigurations),
@@ -115,13 +122,17 @@ def run_facts(result: Result) -> dict[str, str]:
         f"{packets.duplicated:,} duplicated, {packets.misdelivered:,} misdelivered",
     }
     for number, outcome in enumerate(result.events, start=1):
-        loss = f"{outcome.packets_lost:,} packets lost within {outcome.outage_s:.2f} s"
-        overload = f"; a link was over the guard's threshold for up to {outcome.overload_s:.1f} s"
-        facts[f"Fault {number}"] = (
-            f"at {outcome.at_s:g} s, {outcome.event}: {loss if outcome.packets_lost else 'no loss'}"
-            + overload * bool(outcome.overload_s)
-        )
+        facts[f"Fault {number}"] = f"at {outcome.at_s:g} s, {outcome.event}: {_harm(outcome)}"
     return facts
+
+
+def _harm(outcome: Outcome) -> str:
+    text = "no loss"
+    if outcome.packets_lost:
+        text = f"{outcome.packets_lost:,} packets lost within {outcome.outage_s:.2f} s"
+    if outcome.overload_s:
+        text += f"; a link was over the guard's threshold for up to {outcome.overload_s:.1f} s"
+    return text
 
 
 def print_summary(result: Result, protect: str) -> None:

@@ -1,23 +1,22 @@
 """Running a job in a process of its own, which can be killed at a deadline.
 
-Solvers overrun their time limits and sometimes crash. Unlike `multiprocessing`, this does not
-import the caller's main script again, and the child ends when its parent does, however it ends.
+Solvers overrun their time limits and sometimes crash, and neither may take the caller along.
 """
 
 import os
 import subprocess
-import sys
 import tempfile
-import threading
 import time
 from collections.abc import Callable, Iterator
-from multiprocessing.connection import Connection, Pipe
 from typing import Any, Generic, Self, TypeVar
 
 from netmodel.errors import GreenispError, NoPlanError
+from netmodel.processes import join_parent, start_server
 from netmodel.wording import last_words
 
 _T = TypeVar("_T")
+
+_LONGEST_WAIT_S = 1e6  # The system call takes no infinite timeout.
 
 
 class WorkerDiedError(NoPlanError):
@@ -28,25 +27,17 @@ class Worker(Generic[_T]):
     """A child that runs generator functions, one after another, and passes on what they yield."""
 
     def __init__(self) -> None:
-        self._pipe, far_end = Pipe()
-        for end in (self._pipe, far_end):  # Under eventlet's patches, they come non-blocking.
-            os.set_blocking(end.fileno(), True)
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed in close)
         self.busy = False
-        with far_end:
-            self._child = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(far_end.fileno())],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                stderr=self._errors,
-                pass_fds=[far_end.fileno()],
-                env=os.environ
-                | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-                | {"OPENBLAS_NUM_THREADS": "1"},
-                start_new_session=True,  # Ctrl-C is for the parent to handle.
-            )
+        self._child, self._pipe = start_server(
+            __name__,
+            output=subprocess.DEVNULL,
+            errors=self._errors,
+            environment={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+        )
 
     def start(self, job: Callable[..., Iterator[_T]], *arguments: Any) -> Self:
+        """Have the child run `job(*arguments)`. Both must be picklable."""
         self.busy = True
         try:
             self._pipe.send((job, arguments))
@@ -56,7 +47,7 @@ class Worker(Generic[_T]):
 
     def results(self, deadline: float) -> Iterator[_T]:
         """Yield until the job ends or `time.monotonic()` passes the deadline."""
-        while self.busy and self._pipe.poll(min(1e6, max(0.0, deadline - time.monotonic()))):
+        while self.busy and self._has_message_by(deadline):
             try:
                 kind, value = self._pipe.recv()
             except (EOFError, OSError):
@@ -66,6 +57,10 @@ class Worker(Generic[_T]):
                 raise value
             if self.busy:
                 yield value
+
+    def _has_message_by(self, deadline: float) -> bool:
+        remaining_s = max(0.0, deadline - time.monotonic())
+        return self._pipe.poll(min(remaining_s, _LONGEST_WAIT_S))
 
     def _death(self) -> WorkerDiedError:
         self.busy = False
@@ -86,12 +81,9 @@ class Worker(Generic[_T]):
         self.close()
 
 
-def _serve(pipe: "Connection[Any, Any]") -> None:
-    def follow_parent() -> None:
-        os.read(0, 1)
-        os._exit(1)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
+def _serve() -> None:
+    """The child's main loop."""
+    pipe = join_parent()
     while True:
         job, arguments = pipe.recv()
         try:
@@ -106,4 +98,4 @@ def _serve(pipe: "Connection[Any, Any]") -> None:
 if __name__ == "__main__":
     from optimizer.runtime import worker  # So that errors pickle under this module's real name.
 
-    worker._serve(Connection(int(sys.argv[1])))
+    worker._serve()
