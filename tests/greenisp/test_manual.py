@@ -1,3 +1,5 @@
+"""The manual's commands run and print what it shows, and its links and names lead somewhere."""
+
 import re
 import shlex
 import subprocess
@@ -7,11 +9,13 @@ import pytest
 import typer
 
 from greenisp.cli import app
-from tests.support.manual import PAGES, blocks, commands
+from tests.support.manual import PAGES, anchors, blocks, commands, output_shown
 from tests.support.programs import GREENISP, ROOT
 
 LIVE = {"emulate", "controller"}
 """The live tests take these from the manual, and run them whole."""
+
+CUT_SHORT = ", cut short by the time limit"
 
 SHORTER = {
     "plan": ["--gap=0.02"],
@@ -19,6 +23,17 @@ SHORTER = {
     "reproduce": ["--only=table1"],
     "wake": ["--listen=127.0.0.1:0", "--wait=0.1"],
 }
+
+
+def wording(line):
+    """A line without what depends on the machine's speed: its figures, and how a search ended."""
+    return re.sub(r"\d[\d,.]*|optimal|feasible", "#", line.removesuffix(CUT_SHORT))
+
+
+def assert_prints(done, shown):
+    assert done.returncode == 0, done.stderr
+    printed = {wording(line) for line in (done.stdout + done.stderr).splitlines()}
+    assert {wording(line) for line in shown} <= printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -32,25 +47,32 @@ def test_the_commands_run(page, tmp_path):
             if words[0] == "wake":  # Here it has no switches.
                 assert "did not connect in time" in done.stderr
             else:
-                assert done.returncode == 0, done.stderr
+                assert_prints(done, output_shown(page, shlex.join(["greenisp", *words])))
     for code in blocks(page, "python"):
-        subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+        command = [sys.executable, "-c", code]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert_prints(done, output_shown(page, code))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_flags_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
         target = page.parent / path if path else page
-        assert target.exists()
+        assert target.exists(), path
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in anchors(target), f"{path}#{anchor}"
     every = typer.main.get_command(app).commands.values()
     flags = {
         flag for command in every for p in command.params for flag in (*p.opts, *p.secondary_opts)
     }
-    foreign = {"--no-build-isolation", "--ofp-listen-host"}
+    foreign = {"--no-build-isolation", "--ofp-listen-host", "--data", "--built-in"}
     assert set(re.findall(r"`(--[a-z-]+)", page.read_text())) - foreign <= flags
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text()
+    for page in ROOT.glob("docs/*.md"):
+        assert f"](docs/{page.name})" in readme
 
 
 def test_each_command_has_examples_that_parse():
