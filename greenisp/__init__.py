@@ -6,6 +6,8 @@ The names in `__all__` are the public Python API. Every other module is internal
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from greenisp import shadowing
+
 __version__ = "0.1.0"
 __all__ = [
     "GreenispError",
@@ -59,8 +61,14 @@ else:
         """Load NumPy and the solvers on first use, so that `greenisp --help` stays quick."""
         if name not in __all__:
             raise AttributeError(f"module 'greenisp' has no attribute {name!r}")
-        modules = map(import_module, ("netmodel.errors", "netmodel.network", "greenisp.api"))
-        return next(getattr(module, name) for module in modules if hasattr(module, name))
+        if trouble := shadowing.find_hidden(shadowing.FOR_PLANNING):
+            raise ImportError(trouble)
+        for place in ("netmodel.errors", "netmodel.network", "greenisp.api"):
+            module = import_module(place)
+            if hasattr(module, name):
+                break
+        globals()[name] = getattr(module, name)
+        return globals()[name]
 
     def __dir__() -> list[str]:
         return __all__

@@ -1,4 +1,4 @@
-"""The public Python functions."""
+"""The public Python functions. The commands are built on top of this module."""
 
 import logging
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from greenisp.commands.file_options import FileOptions
+from greenisp.file_options import FileOptions
 from greenisp.inputs import read_inputs
 from netmodel import verify as verifier
 from netmodel.errors import InputError, suggest
@@ -63,14 +63,18 @@ def load(
 
 def from_networkx(graph: Any) -> Network:
     """Read a NetworkX graph, whose attributes have the names of a table's columns."""
-    network = readers.network_from_networkx(graph, reading := Reading())
+    reading = Reading()
+    network = readers.network_from_networkx(graph, reading)
     _log(reading)
     return network
 
 
 def _log(notes: Notes) -> None:
-    for text in (*(f"assumed: {text}" for text in notes.assumptions), *notes.warnings):
-        logging.getLogger("greenisp").warning("%s", text)
+    log = logging.getLogger("greenisp")
+    for text in notes.assumptions:
+        log.warning("assumed: %s", text)
+    for text in notes.warnings:
+        log.warning("%s", text)
 
 
 def plan(network: Network, traffic: Traffic | Trace, options: Options | None = None) -> Plan:
@@ -144,6 +148,7 @@ def save_network(network: Network, path: _Path) -> None:
 
 
 def save_plan(plan: Plan, path: _Path) -> None:
+    """Write a plan file, with its routes."""
     native.write_plan(plan, Path(path))
 
 

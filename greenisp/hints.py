@@ -1,9 +1,10 @@
 """From the texts of the file options to hints for the readers."""
 
 import math
+from typing import Literal
 from zoneinfo import ZoneInfo
 
-from greenisp.commands.file_options import FileOptions
+from greenisp.file_options import Decimal, FileOptions
 from netmodel.errors import InputError
 from netmodel.formats.load import load_power_model
 from netmodel.formats.reading import Hints, Reading
@@ -11,8 +12,11 @@ from netmodel.formats.source import blame
 from netmodel.formats.times import Times
 from netmodel.formats.values import PLAIN, unit_mbps
 
+_DECIMAL_MARKS: dict[Decimal, Literal[".", ","]] = {Decimal.point: ".", Decimal.comma: ","}
+
 
 def reading_with(files: FileOptions) -> Reading:
+    """A fresh reading, whose hints are the checked values of the options."""
     if files.length_km is not None and not 0 <= files.length_km < math.inf:
         raise InputError(f"--length-km must be 0 or more, not {files.length_km}")
     reading = Reading()
@@ -28,7 +32,7 @@ def reading_with(files: FileOptions) -> Reading:
         capacity_unit_mbps=_unit(files.capacity_unit, "--capacity-unit"),
         traffic_unit_mbps=_unit(files.traffic_unit, "--traffic-unit"),
         encoding=files.encoding,
-        decimal=None if files.decimal is None else "," if files.decimal == "comma" else ".",
+        decimal=_DECIMAL_MARKS[files.decimal] if files.decimal else None,
         day_first=None if files.date_order is None else files.date_order == "dmy",
         timezone=_zone(files.timezone),
         start=start,
@@ -39,7 +43,8 @@ def reading_with(files: FileOptions) -> Reading:
 def _capacity_mbps(text: str | None) -> float | None:
     if text is None:
         return None
-    if not (mbps := PLAIN.rate(text, "--capacity", lambda: 1.0)):
+    mbps = PLAIN.rate(text, "--capacity", lambda: 1.0)
+    if not mbps:
         raise InputError("--capacity must be above 0")
     return mbps
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
+from greenisp.file_options import NO_FILE_OPTIONS, FileOptions
 from greenisp.hints import reading_with
 from netmodel.errors import InputError
 from netmodel.formats.draft import remodeled
@@ -26,6 +26,8 @@ from optimizer.routing.capacity import scale_for_load
 
 @dataclass(frozen=True)
 class Inputs:
+    """A network and its traffic as they were read, with what had to be assumed."""
+
     network: Network
     traffic: Traffic | Trace
     alpha: float
@@ -49,12 +51,15 @@ class Inputs:
 
     def day(self, profile: Path | None) -> Trace:
         """The trace, or the lone matrix shaped by a profile."""
-        if isinstance(trace := self.traffic, Traffic):
-            if profile is None:
-                self.notes.assume("the matrix is the peak of a reconstruction of the paper's day")
-            trace = (load_profile(profile, self.notes) if profile else paper_day()).shape(trace)
+        if isinstance(self.traffic, Trace):
+            if profile:
+                raise InputError("--profile shapes a lone matrix, and this traffic is a trace")
+            trace = self.traffic
         elif profile:
-            raise InputError("--profile shapes a lone matrix, and this traffic is a trace")
+            trace = load_profile(profile, self.notes).shape(self.traffic)
+        else:
+            self.notes.assume("the matrix is the peak of a reconstruction of the paper's day")
+            trace = paper_day().shape(self.traffic)
         trace.require_known()
         return trace
 
@@ -78,7 +83,8 @@ def read_network(
             f"trunks are split into equal channels of at most {model.channel_mbps:g} Mbit/s"
         )
         network = model.split_trunks(network)
-    return network, traffic, Options(alpha=usual_alpha if alpha is None else alpha).alpha
+    checked = Options(alpha=usual_alpha if alpha is None else alpha)
+    return network, traffic, checked.alpha
 
 
 def read_inputs(
@@ -90,6 +96,7 @@ def read_inputs(
     seed: int = 0,
     files: FileOptions = NO_FILE_OPTIONS,
 ) -> Inputs:
+    """Read the network, read or invent its traffic, and scale that."""
     if scale is not None and load is not None:
         raise InputError("give --scale or --load, not both")
     for option, factor in (("--scale", scale), ("--load", load)):
@@ -99,17 +106,17 @@ def read_inputs(
     network, traffic, alpha = read_network(
         name, alpha, seed, reading, with_traffic=not traffic_path
     )
-    origin = traffic_path.name if traffic_path else "the network's own" if traffic else "gravity"
-    if scale is not None:
-        origin += f", times {scale:g}"
+    origin = name if is_builtin(name) else Path(name).name
+    traffic_origin = "the network's own" if traffic else "gravity"
     if traffic_path:
         traffic = load_traffic(traffic_path, network, reading)
+        traffic_origin = traffic_path.name
+    if scale is not None:
+        traffic_origin += f", times {scale:g}"
     with blame(name):
         if traffic is None:
             network, traffic = _invent_traffic(network, alpha, seed, reading)
-        inputs = Inputs(
-            network, traffic, alpha, reading, name if is_builtin(name) else Path(name).name, origin
-        )
+        inputs = Inputs(network, traffic, alpha, reading, origin, traffic_origin)
         require_connected(network, inputs.first.terminals(network))
     if load is not None:
         scale = scale_for_load(network, traffic, load, alpha)
@@ -125,7 +132,8 @@ def _invent_traffic(
         f"there is no traffic (--traffic), so a gravity matrix over {len(traffic.nodes)} routers "
         f"is drawn with seed {seed}, and scaled until shortest paths reach alpha"
     )
-    if apart := [new.id for old, new in zip(network.nodes, kept.nodes, strict=True) if old != new]:
+    apart = [new.id for old, new in zip(network.nodes, kept.nodes, strict=True) if old != new]
+    if apart:
         names = listed(apart, 10)
         notes.warn(
             f"{len(apart)} routers have no path to the rest, get no traffic and stay on: {names}"

@@ -64,12 +64,15 @@ def policy_words(rules: PolicyOptions | None) -> str:
 
 def warnings(result: Simulation) -> Iterator[str]:
     total = len(result.intervals)
-    if failed := [interval for interval in result.intervals if interval.failure]:
+    failed = [interval for interval in result.intervals if interval.failure]
+    if failed:
         first = f"at {failed[0].time.isoformat()}, {failed[0].failure}"
         yield f"{len(failed)} of {total} intervals have no plan, so everything is on; {first}"
-    if 0.5 < (hours := result.energy.hours) % 24 < 23.5:
+    hours = result.energy.hours
+    if 0.5 < hours % 24 < 23.5:
         yield f"{hours:g} hours are not whole days, so daily and yearly figures are skewed"
-    if cut_short := sum(interval.timed_out for interval in result.intervals):
+    cut_short = sum(interval.timed_out for interval in result.intervals)
+    if cut_short:
         yield f"in {cut_short} of {total} intervals, the time limit cut the search short"
 
 

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from pkgutil import resolve_name
 
 from netmodel.errors import InputError, NoPlanError, suggest
 from netmodel.network import Network
@@ -16,6 +15,7 @@ from optimizer.paper.greedy import HEURISTICS, greedy
 from optimizer.paper.ilp.methods import exact, reduced, steiner
 from optimizer.problem import Problem
 from optimizer.protection.search import protect
+from optimizer.runtime.plugins import load_function
 
 _BARE_SHARE = 0.3
 """Of the time limit, for the plan without protection that shows what protection costs."""
@@ -54,18 +54,13 @@ def _verified(method: Method) -> Method:
 
 
 def method_named(name: str) -> Method:
-    """One of the table's, or MODULE:FUNCTION."""
+    """One of the table's, or the user's MODULE:FUNCTION or FILE.py:FUNCTION."""
     if name in METHODS:
         return METHODS[name]
     if ":" not in name:
         known = ", ".join(METHODS)
         raise InputError(f"the method {name!r} is none of {known}{suggest(name, METHODS)}")
-    try:
-        return _verified(resolve_name(name))
-    except (AttributeError, ImportError, ValueError) as error:
-        raise InputError(
-            f"cannot load the method {name!r}: {error}. Is it on PYTHONPATH?"
-        ) from None
+    return _verified(load_function(name))
 
 
 def plan(network: Network, traffic: Traffic, options: Options) -> Plan:

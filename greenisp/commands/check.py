@@ -7,7 +7,7 @@ from typer import Option
 
 from greenisp import output
 from greenisp.commands import options as o
-from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
+from greenisp.file_options import NO_FILE_OPTIONS, FileOptions
 
 
 def check(

@@ -40,7 +40,8 @@ Method = Annotated[
         "--method",
         metavar="M",
         help="auto, opt-v0 to opt-v3, steiner, or a heuristic: NODE-LINK, with nodes in the "
-        "order r, ll, lf or mp, and links in r, lf or mp. Your own is MODULE:FUNCTION.",
+        "order r, ll, lf or mp, and links in r, lf or mp. Your own is FILE.py:FUNCTION "
+        "or MODULE:FUNCTION.",
     ),
 ]
 Solver = Annotated[str, Option("--solver", metavar="S", help="For the ILPs: cbc, highs or gurobi.")]

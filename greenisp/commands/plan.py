@@ -7,7 +7,7 @@ from typer import Option
 
 from greenisp import output
 from greenisp.commands import options as o
-from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
+from greenisp.file_options import NO_FILE_OPTIONS, FileOptions
 from netmodel.tariff import Tariff
 from optimizer.options import Options
 
@@ -32,11 +32,11 @@ def plan(
     files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
     """Find what can sleep under one traffic matrix."""
+    from greenisp import api
     from greenisp.inputs import read_inputs
-    from netmodel.formats.native import plan_summary, write_plan
+    from netmodel.formats.native import plan_summary
     from netmodel.formats.writing import require_writable
     from netmodel.measures import energy_per_bit_j, network_load, saving_by_class
-    from optimizer import methods
 
     require_writable(out, report)
     tariff = Tariff(price, carbon)
@@ -44,9 +44,9 @@ def plan(
     options = Options(method, inputs.alpha, time_limit, gap, solver, seed, protect)
     matrix = inputs.matrix()
     output.tell(inputs.notes)
-    result = methods.plan(inputs.network, matrix, options)
+    result = api.plan(inputs.network, matrix, options)
     if out:
-        write_plan(result, out)
+        api.save_plan(result, out)
     if report:
         from greenisp.report import page, sources
 

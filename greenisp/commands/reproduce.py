@@ -71,7 +71,8 @@ def reproduce(
 
     statuses = [journal[run]["status"] for run in runs]
     cut_short = statuses.count("time limit")
-    if failed := [status for status in statuses if status not in ("done", "time limit")]:
+    failed = [status for status in statuses if status not in ("done", "time limit")]
+    if failed:
         output.warn(notes, f"{len(failed)} runs gave no plan; the first: {failed[0]}")
     if as_json:
         counts = {"runs": len(runs), "resumed": resumed, "cut_short": cut_short}

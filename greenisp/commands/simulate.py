@@ -8,13 +8,15 @@ from typer import Option
 
 from greenisp import output
 from greenisp.commands import options as o
-from greenisp.commands.file_options import NO_FILE_OPTIONS, FileOptions
+from greenisp.file_options import NO_FILE_OPTIONS, FileOptions
 from netmodel.errors import InputError
 from netmodel.tariff import Tariff
 from optimizer.options import SERIES_GAP, Options, PolicyOptions
 
 
 class PolicyName(StrEnum):
+    """How much a simulation knows when it plans an interval."""
+
     live = "live"
     oracle = "oracle"
 

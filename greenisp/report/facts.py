@@ -20,18 +20,19 @@ def _amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+def _with_unit(value: float, unit: str, thousandfold: str | None) -> str:
+    if thousandfold and value >= 10_000:
+        return f"{_amount(value / 1000)} {thousandfold}"
+    return f"{_amount(value)} {unit}"
+
+
 def saved(frames: Frames, tariff: Tariff) -> dict[str, tuple[str, str]]:
     """Per day, and per year."""
     year_kwh = frames.energy.yearly_saved_kwh
 
     def row(per_kwh: float, unit: str, large: str | None = None) -> tuple[str, str]:
-        day, year = (
-            f"{_amount(value / 1000)} {large}"
-            if large and value >= 10_000
-            else f"{_amount(value)} {unit}"
-            for value in (year_kwh * per_kwh / 365, year_kwh * per_kwh)
-        )
-        return day, year
+        yearly = year_kwh * per_kwh
+        return _with_unit(yearly / 365, unit, large), _with_unit(yearly, unit, large)
 
     return {
         "Energy": row(1, "kWh", "MWh"),
@@ -70,10 +71,12 @@ def price_paid(frames: Frames, alpha: float) -> dict[str, str]:
         mean = form.format(np.average(values, weights=[row.seconds for row in known]))
         return f"{mean} on average, and {form.format(max(values))} at worst" if is_series else mean
 
-    over = sum(peak > alpha + TOLERANCE for peak in peaks)
+    busiest = f"{max(peaks):.1%}, where alpha is {alpha:.0%}"
+    if is_series:
+        over = sum(peak > alpha + TOLERANCE for peak in peaks)
+        busiest += f"; above it in {over} of {len(known)} intervals"
     facts = {
-        "Busiest link": f"{max(peaks):.1%}, where alpha is {alpha:.0%}"
-        + f"; above it in {over} of {len(known)} intervals" * is_series,
+        "Busiest link": busiest,
         "Path stretch": spread(lambda p: p.stretch, "{:.2f}")
         + ": hops, over those of shortest paths with everything on",
         "Added delay": spread(lambda p: p.added_delay_ms, "{:+.2f} ms")
@@ -92,8 +95,10 @@ def price_paid(frames: Frames, alpha: float) -> dict[str, str]:
         most = ", ".join(f"{name} ({count})" for name, count in changes.most_common(3))
         facts["Changes"] = (
             f"{changes.total():,} in {frames.energy.hours:g} hours, "
-            f"by {len(changes):,} of {devices:,} devices" + f". The most: {most}" * bool(changes)
+            f"by {len(changes):,} of {devices:,} devices"
         )
+        if changes:
+            facts["Changes"] += f". The most: {most}"
     return facts
 
 
@@ -110,8 +115,8 @@ def power_model(network: Network) -> dict[str, str]:
             if min(watts) < max(watts):
                 each = f"{output.watts(min(watts))} to {output.watts(max(watts))}"
             standby_w = sum(device.standby_w for device in devices)
-            facts[counted(len(watts), name)] = (
-                f"{each} each; {output.watts(sum(watts))} in all"
-                + f", and {output.watts(standby_w)} asleep" * bool(standby_w)
-            )
+            text = f"{each} each; {output.watts(sum(watts))} in all"
+            if standby_w:
+                text += f", and {output.watts(standby_w)} asleep"
+            facts[counted(len(watts), name)] = text
     return facts

@@ -1,7 +1,7 @@
 """Gathering what a report shows, one interval at a time, in bounded memory."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from math import ceil
 from typing import Any
@@ -21,6 +21,8 @@ _MOST_CELLS = 500_000
 
 @dataclass(frozen=True)
 class Frame:
+    """The network during one interval, whatever kind of run it comes from."""
+
     time: datetime
     seconds: float
     power_w: float
@@ -42,15 +44,18 @@ class Row:
     seconds: float
     power_w: float
     lower_bound_w: float | None
-    total_mbps: float | None
-    peak: float | None
-    price: Price | None
     reason: str | None
+    total_mbps: float | None = None
+    peak: float | None = None
+    price: Price | None = None
 
 
 class Frames:
+    """A row for every interval, a map for as many as fit, and running totals."""
+
     def __init__(self, network: Network, sample: Traffic, count: int, seed: int) -> None:
-        self.network, self._saved = network, network.above_standby()
+        self.network = network
+        self._saved = network.above_standby()
         self._appraiser = Appraiser(network, sample, seed)
         self._stride = ceil(count * (len(network.nodes) + len(network.links)) / _MOST_CELLS)
         self.rows: list[Row] = []
@@ -61,36 +66,46 @@ class Frames:
         self._asleep: set[str] | None = None
 
     def add(self, frame: Frame) -> None:
-        network, used = self.network, frame.utilization
-        links_on = np.array([link.id not in frame.links_off for link in network.links], dtype=bool)
         if len(self.rows) % self._stride == 0:
-            loads = [] if used is None else used.reshape(-1, 2).max(axis=1).round(3).tolist()
-            self.maps.append(
-                {
-                    "row": len(self.rows),
-                    "nodes": "".join(
-                        "01"[node.id not in frame.nodes_off] for node in network.nodes
-                    ),
-                    "links": "".join("01"[on] for on in links_on.tolist()),
-                    "loads": loads,
-                }
-            )
-        total_mbps = peak = price = None
-        if used is not None:
-            total_mbps, peak = frame.traffic.total_mbps, float(used.max(initial=0))
-            price = self._appraiser.price(frame.traffic, used * network.arc_capacity_mbps, links_on)
-        reason = (
-            frame.reason and f"{frame.reason}: {asleep(len(frame.nodes_off), len(frame.links_off))}"
-        )
-        figures = frame.power_w, frame.lower_bound_w, total_mbps, peak, price
-        self.rows.append(Row(frame.time, frame.seconds, *figures, reason))
+            self.maps.append(self._map(frame))
+        self.rows.append(self._row(frame))
         for name, watts in power_by_class_w(self._saved, frame.nodes_off, frame.links_off).items():
             self.saved_j[name] = self.saved_j.get(name, 0) + watts * frame.seconds
         self.protection_cost_j += frame.protection_cost_w * frame.seconds
         sleepers = {f"router {name}" for name in frame.nodes_off}
         sleepers |= {f"link {name}" for name in frame.links_off}
-        self.changes.update(() if self._asleep is None else sorted(sleepers ^ self._asleep))
+        if self._asleep is not None:
+            self.changes.update(sorted(sleepers ^ self._asleep))
         self._asleep = sleepers
+
+    def _map(self, frame: Frame) -> dict[str, Any]:
+        """What the page draws: a digit for each device, 1 if it is on, and each link's load."""
+        network = self.network
+        loads = []
+        if frame.utilization is not None:
+            loads = frame.utilization.reshape(-1, 2).max(axis=1).round(3).tolist()
+        return {
+            "row": len(self.rows),
+            "nodes": "".join("0" if n.id in frame.nodes_off else "1" for n in network.nodes),
+            "links": "".join("0" if k.id in frame.links_off else "1" for k in network.links),
+            "loads": loads,
+        }
+
+    def _row(self, frame: Frame) -> Row:
+        network, used = self.network, frame.utilization
+        reason = None
+        if frame.reason:
+            reason = f"{frame.reason}: {asleep(len(frame.nodes_off), len(frame.links_off))}"
+        row = Row(frame.time, frame.seconds, frame.power_w, frame.lower_bound_w, reason)
+        if used is None:
+            return row
+        links_on = np.array([link.id not in frame.links_off for link in network.links], dtype=bool)
+        return replace(
+            row,
+            total_mbps=frame.traffic.total_mbps,
+            peak=float(used.max(initial=0)),
+            price=self._appraiser.price(frame.traffic, used * network.arc_capacity_mbps, links_on),
+        )
 
     @property
     def energy(self) -> Energy:

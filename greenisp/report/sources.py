@@ -15,43 +15,43 @@ _DAY_S = 86_400.0
 
 
 def of_plan(plan: Plan, traffic: Traffic, seed: int) -> Frames:
+    """A lone plan is shown as if it held for a day."""
     network = plan.routes.network
     used = utilization(plan.routes, traffic)
     frames = Frames(network, traffic, 1, seed)
-    asleep = plan.nodes_off, plan.links_off
-    frames.add(
-        Frame(
-            MIDNIGHT,
-            _DAY_S,
-            plan.power_w,
-            traffic,
-            used,
-            *asleep,
-            plan.lower_bound_w,
-            plan.protection_cost_w,
-        )
+    frame = Frame(
+        time=MIDNIGHT,
+        seconds=_DAY_S,
+        power_w=plan.power_w,
+        traffic=traffic,
+        utilization=used,
+        nodes_off=plan.nodes_off,
+        links_off=plan.links_off,
+        lower_bound_w=plan.lower_bound_w,
+        protection_cost_w=plan.protection_cost_w,
     )
+    frames.add(frame)
     return frames
 
 
 def recorded(intervals: Iterable[Interval], trace: Trace, frames: Frames) -> Iterator[Interval]:
     """Pass a simulation's intervals on, and add each to the frames."""
-    for index, i in enumerate(intervals):
-        nodes_off, links_off = i.names_asleep(frames.network)
-        rest = i.lower_bound_w, i.protection_cost_w, i.reason
-        frames.add(
-            Frame(
-                i.time,
-                i.seconds,
-                i.power_w,
-                trace[index],
-                i.utilization,
-                nodes_off,
-                links_off,
-                *rest,
-            )
+    for index, interval in enumerate(intervals):
+        nodes_off, links_off = interval.names_asleep(frames.network)
+        frame = Frame(
+            time=interval.time,
+            seconds=interval.seconds,
+            power_w=interval.power_w,
+            traffic=trace[index],
+            utilization=interval.utilization,
+            nodes_off=nodes_off,
+            links_off=links_off,
+            lower_bound_w=interval.lower_bound_w,
+            protection_cost_w=interval.protection_cost_w,
+            reason=interval.reason,
         )
-        yield i
+        frames.add(frame)
+        yield interval
 
 
 def of_emulation(result: Result, network: Network, trace: Trace, seed: int) -> Frames:
@@ -59,18 +59,15 @@ def of_emulation(result: Result, network: Network, trace: Trace, seed: int) -> F
     frames = Frames(network, trace[0], len(result.steps), seed)
     seconds = float(trace.seconds[trace.known].sum()) / len(result.steps)
     for step, (_, matrix) in zip(result.steps, trace.sample(len(result.steps)), strict=True):
-        traffic = matrix.scaled(step.offered_mbps / matrix.total_mbps)
-        asleep = network.idle_nodes(step.links_off), step.links_off
-        frames.add(
-            Frame(
-                step.time,
-                seconds,
-                step.mean_power_w,
-                traffic,
-                step.utilization,
-                *asleep,
-                None,
-                step.protection_cost_w,
-            )
+        frame = Frame(
+            time=step.time,
+            seconds=seconds,
+            power_w=step.mean_power_w,
+            traffic=matrix.scaled(step.offered_mbps / matrix.total_mbps),
+            utilization=step.utilization,
+            nodes_off=network.idle_nodes(step.links_off),
+            links_off=step.links_off,
+            protection_cost_w=step.protection_cost_w,
         )
+        frames.add(frame)
     return frames

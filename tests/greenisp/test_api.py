@@ -77,5 +77,12 @@ def test_the_example_of_your_own_method():
         float, re.findall(r"([\d.]+)% saved", run(sys.executable, "examples/own_method.py"))
     )
     assert 0 < own <= auto
-    command = *GREENISP, "plan", "isp:2/3", "--load=0.4", "--method=own_method:longest_first"
-    assert f"{own}%" in run(*command, PYTHONPATH=f"{ROOT}/examples")
+    method = "--method=examples/own_method.py:longest_first"
+    assert f"{own}%" in run(*GREENISP, "plan", "isp:2/3", "--load=0.4", method)
+
+
+def test_the_api_does_not_load_the_command_line():
+    use_everything = "import sys; from greenisp import *; plan(*load('isp:1/2'), Options('mp-mp'))"
+    loaded = run(sys.executable, "-c", f"{use_everything}; print(*sys.modules)").split()
+    assert "greenisp.api" in loaded
+    assert not {"typer", "click", "greenisp.cli", "greenisp.commands"} & set(loaded)
