@@ -33,6 +33,7 @@ __all__ = [
     "save_network",
     "save_plan",
     "simulate",
+    "to_networkx",
     "verify",
 ]
 
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
         save_network,
         save_plan,
         simulate,
+        to_networkx,
         verify,
     )
     from netmodel.errors import GreenispError, InputError, InvalidPlanError, NoPlanError

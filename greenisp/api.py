@@ -12,6 +12,7 @@ from greenisp.file_options import FileOptions
 from greenisp.inputs import read_inputs
 from netmodel import verify as verifier
 from netmodel.errors import InputError, suggest
+from netmodel.formats import graph as graphs
 from netmodel.formats import load as readers
 from netmodel.formats import native
 from netmodel.formats.reading import Notes, Reading
@@ -19,11 +20,11 @@ from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.scenarios.day import paper_day
 from netmodel.traffic import Trace, Traffic
+from netmodel.verify_protection import verify_protection
 from optimizer import methods
 from optimizer.online import simulation
 from optimizer.online.simulation import Simulation
 from optimizer.options import SERIES_GAP, Options, PolicyOptions
-from optimizer.protection.failures import require_protected
 from optimizer.routing.capacity import plan_without
 
 _Path = str | PathLike[str]
@@ -69,6 +70,16 @@ def from_networkx(graph: Any) -> Network:
     return network
 
 
+def to_networkx(network: Network) -> Any:
+    """The network as a `networkx.MultiGraph`, whose keys are the links' ids.
+
+    >>> graph = to_networkx(load("isp:1/2")[0])
+    >>> len(graph), graph.nodes["acc0-0"]["role"]
+    (15, 'access')
+    """
+    return graphs.to_networkx(network)
+
+
 def _log(notes: Notes) -> None:
     log = logging.getLogger("greenisp")
     for text in notes.assumptions:
@@ -93,7 +104,7 @@ def verify(
 ) -> float:
     """Return a plan's peak utilization, or raise InvalidPlanError with the first rule it breaks."""
     peak = verifier.verify(network, _matrix(traffic), plan, alpha)
-    require_protected(_matrix(traffic), plan)
+    verify_protection(network, _matrix(traffic), plan)
     return peak
 
 
