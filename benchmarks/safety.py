@@ -24,8 +24,8 @@ from netmodel.traffic import Traffic
 from netmodel.verify import arc_flows_mbps
 from optimizer.methods import plan
 from optimizer.options import SERIES_GAP, Options
-from ryuapp.forwarding import forwarding
-from ryuapp.wiring import Wiring
+from ryuapp.forwarding.next_hops import forwarding
+from ryuapp.state.port_map import PortMap
 
 _SMALL = "isp:4/4"
 
@@ -64,7 +64,7 @@ _TRIALS = (
 def _link_to_cut(network: Network, traffic: Traffic, protect: str) -> str:
     """The busiest link, or with protection the busiest whose traffic all has a failover group."""
     network = wired(network, traffic.terminals(network))
-    wiring = Wiring(network)
+    wiring = PortMap(network)
     planned = plan(network, traffic.scaled(1.15), Options("mp-mp", protect=protect))
     flows = arc_flows_mbps(planned.routes, traffic).toarray()
     mbps = flows.sum(axis=0).reshape(-1, 2).sum(axis=1)

@@ -9,7 +9,8 @@ import sys
 import traceback
 
 from greenisp import cli
-from ryuapp import app, framework
+from ryuapp import app
+from ryuapp.openflow import framework
 
 
 class GreenIsp(app.GreenIsp):

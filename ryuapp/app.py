@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from ryuapp.engine import Engine
-from ryuapp.framework import (
+from ryuapp.control.engine import Engine
+from ryuapp.openflow.framework import (
     CONFIG_DISPATCHER,
     DEAD_DISPATCHER,
     MAIN_DISPATCHER,
@@ -18,9 +18,9 @@ from ryuapp.framework import (
     set_ev_cls,
     start,
 )
-from ryuapp.messages import Batch, Connected, Disconnected, Event
-from ryuapp.session import Session
-from ryuapp.tasks import TICK_S
+from ryuapp.openflow.messages import Batch, Connected, Disconnected, Event
+from ryuapp.openflow.session import Session
+from ryuapp.state.tasks import TICK_S
 
 log = logging.getLogger("greenisp")
 
@@ -82,7 +82,7 @@ class GreenIsp(App):
                 self._pass_on(Disconnected(dpid))
         elif getattr(datapath, "is_auxiliary", False):
             hub.spawn(datapath.close)  # It has the dpid of the main connection, which will do.
-        elif dpid in self._engine.wiring.node_of:
+        elif dpid in self._engine.port_map.node_of:
             replaced = self._sessions.get(dpid)
             self._sessions[dpid] = Session(datapath)
             self._pass_on(Connected(dpid))

@@ -9,16 +9,16 @@ from contextlib import ExitStack, closing
 from netmodel.errors import GreenispError, InputError
 from netmodel.network import Network
 from netmodel.wording import listed
-from ryuapp import framework
 from ryuapp.app import GreenIsp
-from ryuapp.engine import Engine
-from ryuapp.hook import program_hook
-from ryuapp.listeners import Tls, address_of, listening
-from ryuapp.planning import ProcessPlanner
+from ryuapp.control.engine import Engine
+from ryuapp.control.planning import ProcessPlanner
+from ryuapp.openflow import framework
+from ryuapp.openflow.listeners import Tls, address_of, listening
+from ryuapp.power.hook import program_hook
 from ryuapp.settings import Settings
-from ryuapp.tasks import TICK_S
-from ryuapp.web import serving
-from ryuapp.wiring import Wiring
+from ryuapp.state.port_map import PortMap
+from ryuapp.state.tasks import TICK_S
+from ryuapp.web.server import serving
 
 log = logging.getLogger("greenisp")
 
@@ -38,10 +38,10 @@ def run(
 
     `announce` is told the OpenFlow and HTTP addresses once they are open.
     """
-    wiring = Wiring(network)
+    port_map = PortMap(network)
     context = tls.secure(framework.server_context()) if tls else None
     hook = program_hook(power_hook) if power_hook else None
-    for warning in wiring.warnings():
+    for warning in port_map.warnings():
         log.warning("%s", warning)
     with ExitStack() as stack:
         if app := framework.loaded(GreenIsp):
@@ -53,7 +53,7 @@ def run(
             app, address = framework.launch(GreenIsp, openflow, context), address_of(openflow)
         web = stack.enter_context(listening(http, "--http")) if http else None
         planner = stack.enter_context(closing(ProcessPlanner(settings.planning)))
-        engine = Engine(wiring, settings, planner, hook)
+        engine = Engine(port_map, settings, planner, hook)
         signals: list[int] = []
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda number, _: signals.append(number))

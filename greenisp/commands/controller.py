@@ -15,7 +15,7 @@ from optimizer.options import Options, PolicyOptions
 
 if TYPE_CHECKING:
     from netmodel.network import Network
-    from ryuapp.listeners import Tls
+    from ryuapp.openflow.listeners import Tls
 
 Listen = Annotated[
     str, Option(metavar="HOST:PORT", help="Where switches connect. Also takes unix:PATH.")
@@ -123,7 +123,7 @@ def _read(name: str, alpha: float | None, seed: int, files: FileOptions) -> tupl
 
 
 def _tls(certificate: Path | None, key: Path | None, authority: Path | None) -> "Tls | None":
-    from ryuapp.listeners import Tls
+    from ryuapp.openflow.listeners import Tls
 
     if certificate and key and authority:
         return Tls(certificate, key, authority)

@@ -15,7 +15,7 @@ from netmodel.formats.writing import replacing
 from netmodel.tariff import Tariff
 from optimizer.methods import plan
 from optimizer.options import Options
-from ryuapp import pages
+from ryuapp.web import pages
 
 
 def write_report(

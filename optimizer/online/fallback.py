@@ -32,7 +32,7 @@ _STARTS = 16
 _ROUNDING_MARGINS = (1.0, 0.93, 0.86)
 
 
-def relief(network: Network, traffic: Traffic, options: Options, goal: float) -> Plan:
+def fallback_plan(network: Network, traffic: Traffic, options: Options, goal: float) -> Plan:
     """Everything on, and shortest paths, bent until the busiest link is at `goal` if they can be.
 
     Terminals that are cut apart get no routes to each other, and then no path is bent.

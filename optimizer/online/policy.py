@@ -15,7 +15,7 @@ from netmodel.plan import Plan
 from netmodel.traffic import Traffic
 from netmodel.verify import TOLERANCE, peak_utilization, verify
 from optimizer.methods import plan
-from optimizer.online.fallback import relief
+from optimizer.online.fallback import fallback_plan
 from optimizer.online.forecast import Forecast
 from optimizer.options import Options, PolicyOptions
 from optimizer.protection.failures import weak_spot
@@ -94,7 +94,7 @@ class Policy:
         traffic = (self.traffic or Traffic.none()).among(network)
         # A surge that began within the last poll is larger than that poll shows.
         goal = self._options.alpha / (1 + self._rules.headroom) / self._forecast.jump
-        return relief(network, traffic, self._options, goal)
+        return fallback_plan(network, traffic, self._options, goal)
 
     def is_better(self, one: Plan, other: Plan | None) -> bool:
         """Whether a plan's busiest link is enough idler to be worth a change of routes."""

@@ -17,7 +17,7 @@ from netmodel.plan import Plan
 from netmodel.traffic import Trace, Traffic
 from netmodel.verify import TOLERANCE, utilization
 from optimizer.methods import plan
-from optimizer.online.fallback import relief
+from optimizer.online.fallback import fallback_plan
 from optimizer.online.policy import Decision, Policy, decide
 from optimizer.options import Options, PolicyOptions
 from optimizer.routing.capacity import all_on_balanced
@@ -124,7 +124,7 @@ def live(
     So an interval's utilization is that of a plan made blind to it, before any guard could act.
     """
     policy = Policy(network, options, rules)
-    running = routed = plain = relief(network, trace[0].scaled(0), options, options.alpha)
+    running = routed = plain = fallback_plan(network, trace[0].scaled(0), options, options.alpha)
     awake_at, measured, stale_at = 0.0, None, math.inf
     for slot in _slots(trace):
         time, seconds, traffic = slot

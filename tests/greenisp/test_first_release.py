@@ -15,9 +15,9 @@ import typer
 import greenisp
 from greenisp.cli import app
 from optimizer.methods import METHODS
-from ryuapp.listeners import address_of, listening
-from ryuapp.web import serving
-from tests.ryuapp.test_engine import sleeping
+from ryuapp.openflow.listeners import address_of, listening
+from ryuapp.web.server import serving
+from tests.ryuapp.control.test_engine import sleeping
 from tests.support import first_release as release
 from tests.support.first_release import missing_keys
 from tests.support.programs import GREENISP, ROOT, greenisp_json

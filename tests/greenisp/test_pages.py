@@ -7,9 +7,9 @@ import pytest
 
 from netmodel.formats.native import write_network
 from netmodel.network import Network
-from ryuapp.listeners import address_of, listening
-from ryuapp.web import serving
-from tests.ryuapp.test_engine import lab, sleeping
+from ryuapp.openflow.listeners import address_of, listening
+from ryuapp.web.server import serving
+from tests.ryuapp.control.test_engine import lab, sleeping
 from tests.support.browser import browser
 from tests.support.networks import diamond
 from tests.support.programs import greenisp, wait_for

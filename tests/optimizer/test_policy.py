@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from netmodel.errors import InputError
 from netmodel.scenarios.day import MIDNIGHT, Profile
 from netmodel.verify import peak_utilization
-from optimizer.online.fallback import relief
+from optimizer.online.fallback import fallback_plan
 from optimizer.online.policy import Policy
 from optimizer.online.simulation import Simulation, live
 from optimizer.options import Options, PolicyOptions
 from optimizer.routing.capacity import all_on_balanced
-from tests.ryuapp.test_engine import lab
+from tests.ryuapp.control.test_engine import lab
 from tests.support.networks import a_to_z, diamond, random_case, seeds
 
 OPTIONS = Options("mp-mp")
@@ -72,7 +72,7 @@ def test_relief_comes_near_the_best_routing_with_no_solver(seed):
     network, traffic = random_case(seed)
     best = all_on_balanced(network, traffic, OPTIONS).peak_utilization
     traffic = traffic.scaled(0.4 / (best or 1))
-    assert peak_utilization(relief(network, traffic, OPTIONS, 0.45).routes, traffic) <= 0.53
+    assert peak_utilization(fallback_plan(network, traffic, OPTIONS, 0.45).routes, traffic) <= 0.53
 
 
 def test_a_guard_below_alpha_is_refused():

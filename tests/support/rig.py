@@ -5,13 +5,13 @@ from itertools import takewhile
 
 from optimizer.online.policy import Decision, decide
 from optimizer.options import Options, PolicyOptions
-from ryuapp.engine import Engine
-from ryuapp.framework import ofp, parser
-from ryuapp.messages import Connected, Disconnected
-from ryuapp.session import Session
+from ryuapp.control.engine import Engine
+from ryuapp.openflow.framework import ofp, parser
+from ryuapp.openflow.messages import Connected, Disconnected
+from ryuapp.openflow.session import Session
 from ryuapp.settings import Settings
-from ryuapp.tasks import TICK_S
-from ryuapp.wiring import Wiring
+from ryuapp.state.port_map import PortMap
+from ryuapp.state.tasks import TICK_S
 from tests.support import switches
 
 SETTINGS = Settings(Options("mp-mp"), PolicyOptions(interval_s=1, min_dwell_s=0), poll_s=1)
@@ -74,7 +74,7 @@ class Rig:
     def start(self):
         """Start a controller. One that was running is forgotten, as if killed."""
         self.engine = Engine(
-            Wiring(self.network), self.settings, self.planner, self.hook if self.hooked else None
+            PortMap(self.network), self.settings, self.planner, self.hook if self.hooked else None
         )
         self.sessions = {}
         for dpid in self.model.switches.keys() - self.model.dead:

@@ -1,0 +1,1 @@
+"""The engine, and the control loop that decides what to do next."""

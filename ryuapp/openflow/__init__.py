@@ -1,0 +1,1 @@
+"""Speaking OpenFlow 1.3, through Ryu or os-ken."""

@@ -1,0 +1,1 @@
+"""Taking ports down and up, and switching routers' real power."""

@@ -1,0 +1,1 @@
+"""The one owner of what is known of each switch and link."""

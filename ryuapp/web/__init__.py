@@ -1,0 +1,1 @@
+"""What people and programs see: the pages, the state and the metrics."""
