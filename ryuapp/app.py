@@ -20,7 +20,7 @@ from ryuapp.openflow.framework import (
 )
 from ryuapp.openflow.messages import Batch, Connected, Disconnected, Event
 from ryuapp.openflow.session import Session
-from ryuapp.state.tasks import TICK_S
+from ryuapp.timers import TICK_S
 
 log = logging.getLogger("greenisp")
 

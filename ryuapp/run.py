@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 from netmodel.errors import GreenispError, InputError
 from netmodel.network import Network
 from netmodel.wording import listed
+from ryuapp import timers
 from ryuapp.app import GreenIsp
 from ryuapp.control.engine import Engine
 from ryuapp.control.planning import ProcessPlanner
@@ -17,12 +18,9 @@ from ryuapp.openflow.listeners import Tls, address_of, listening
 from ryuapp.power.hook import program_hook
 from ryuapp.settings import Settings
 from ryuapp.state.port_map import PortMap
-from ryuapp.state.tasks import TICK_S
 from ryuapp.web.server import serving
 
 log = logging.getLogger("greenisp")
-
-_REMINDER_S = 15.0
 
 
 def run(
@@ -61,14 +59,14 @@ def run(
             stack.enter_context(serving(web, lambda: engine.status))
         app.drive(engine)
         announce(address, address_of(web) if web else None)
-        remind_at = time.monotonic() + _REMINDER_S
+        remind_at = time.monotonic() + timers.FIRST_REMINDER_S
         while not (engine.finished or app.crash or len(signals) > 1):
             if signals:
                 engine.stop()
             if time.monotonic() > remind_at:
-                remind_at += 4 * _REMINDER_S
+                remind_at += timers.REMINDER_S
                 _name_missing(engine)
-            framework.hub.sleep(TICK_S)
+            framework.hub.sleep(timers.TICK_S)
     if app.crash:
         raise app.crash
     if shortfall := engine.shortfall:

@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 from netmodel.errors import InputError
 from optimizer.methods import method_named
 from optimizer.options import Options, PolicyOptions
+from ryuapp.timers import Hardware
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The options of `greenisp controller`, but for its addresses and files."""
+
     planning: Options = field(default_factory=Options)
     policy: PolicyOptions = field(default_factory=PolicyOptions)
     poll_s: float = 10.0
@@ -19,6 +22,7 @@ class Settings:
     """At a start, how long after the latest switch to wait for another."""
     only_wake: bool = False
     """Wake everything and finish."""
+    hardware: Hardware = field(default_factory=Hardware)
 
     def __post_init__(self) -> None:
         method_named(self.planning.method)

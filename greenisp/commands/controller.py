@@ -12,6 +12,7 @@ from greenisp.commands import options as o
 from greenisp.file_options import NO_FILE_OPTIONS, FileOptions
 from netmodel.errors import InputError
 from optimizer.options import Options, PolicyOptions
+from ryuapp.timers import Hardware
 
 if TYPE_CHECKING:
     from netmodel.network import Network
@@ -35,6 +36,24 @@ TlsCa = Annotated[
     Path | None, Option(metavar="FILE", help="The authority that signs the switches' certificates.")
 ]
 
+Drain = Annotated[
+    float, Option(metavar="SECONDS", help="How long an old path may carry packets after a change.")
+]
+CacheIdle = Annotated[
+    float, Option(metavar="SECONDS", help="How long the switches cache a path that is not used.")
+]
+WakeGrace = Annotated[
+    float, Option(metavar="SECONDS", help="How late a link may wake before it counts as failed.")
+]
+HoldDown = Annotated[
+    float, Option(metavar="SECONDS", help="How long a repaired link stays up before it is used.")
+]
+SwitchTimeout = Annotated[
+    float, Option(metavar="SECONDS", help="How long a switch may take to answer.")
+]
+LogLevel = Annotated[str, Option(metavar="LEVEL", help="debug, info, warning or error.")]
+
+_LOG_LEVELS = ("debug", "info", "warning", "error")
 _LISTEN, _WAIT_S = "127.0.0.1:6653", 15.0
 
 
@@ -56,6 +75,12 @@ def controller(
     power_hook: PowerHook = None,
     lldp: Annotated[bool, Option(help="Check the cabling before anything sleeps.")] = True,
     wait: Wait = _WAIT_S,
+    drain: Drain = Hardware.drain_s,
+    cache_idle: CacheIdle = Hardware.cache_idle_s,
+    wake_grace: WakeGrace = Hardware.wake_grace_s,
+    hold_down: HoldDown = Hardware.hold_down_s,
+    switch_timeout: SwitchTimeout = Hardware.switch_timeout_s,
+    log_level: LogLevel = "info",
     tls_cert: TlsCert = None,
     tls_key: TlsKey = None,
     tls_ca: TlsCa = None,
@@ -71,6 +96,8 @@ def controller(
     from ryuapp.run import run
     from ryuapp.settings import Settings
 
+    _start_logging(log_level)
+    hardware = Hardware(drain, cache_idle, wake_grace, hold_down, switch_timeout)
     wired, alpha = _read(network, alpha, seed, files)
     planning = Options(method, alpha, time_limit, gap, solver, seed, protect)
     rules = PolicyOptions(interval, min_dwell, headroom, guard, max_changes)
@@ -79,7 +106,7 @@ def controller(
         plain = f"Switches connect to {openflow}. The live page is at http://{web}/"
         print(json.dumps({"openflow": openflow, "http": web}) if as_json else plain, flush=True)
 
-    settings = Settings(planning, rules, poll, dry_run, lldp, wait)
+    settings = Settings(planning, rules, poll, dry_run, lldp, wait, hardware=hardware)
     run(wired, settings, listen, http, announce, _tls(tls_cert, tls_key, tls_ca), power_hook)
 
 
@@ -88,6 +115,12 @@ def wake(
     listen: Listen = _LISTEN,
     power_hook: PowerHook = None,
     wait: Wait = _WAIT_S,
+    drain: Drain = Hardware.drain_s,
+    cache_idle: CacheIdle = Hardware.cache_idle_s,
+    wake_grace: WakeGrace = Hardware.wake_grace_s,
+    hold_down: HoldDown = Hardware.hold_down_s,
+    switch_timeout: SwitchTimeout = Hardware.switch_timeout_s,
+    log_level: LogLevel = "info",
     tls_cert: TlsCert = None,
     tls_key: TlsKey = None,
     tls_ca: TlsCa = None,
@@ -99,12 +132,14 @@ def wake(
     from ryuapp.run import run
     from ryuapp.settings import Settings
 
+    _start_logging(log_level)
+    hardware = Hardware(drain, cache_idle, wake_grace, hold_down, switch_timeout)
     wired, _ = _read(network, None, seed, files)
 
     def announce(openflow: str, _: str | None) -> None:
         logging.getLogger("greenisp").info("waiting for the switches at %s", openflow)
 
-    settings = Settings(Options(seed=seed), wait_s=wait, only_wake=True)
+    settings = Settings(Options(seed=seed), wait_s=wait, only_wake=True, hardware=hardware)
     run(wired, settings, listen, None, announce, _tls(tls_cert, tls_key, tls_ca), power_hook)
     counts = {"nodes": len(wired.nodes), "links": len(wired.links)}
     print(json.dumps(counts) if as_json else "Nothing is asleep, and routes are shortest paths.")
@@ -117,9 +152,14 @@ def _read(name: str, alpha: float | None, seed: int, files: FileOptions) -> tupl
     reading = reading_with(files)
     network, _, alpha = read_network(name, alpha, seed, reading, with_traffic=False)
     output.tell(reading)
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
-    logging.getLogger("greenisp").setLevel(logging.INFO)
     return network, alpha
+
+
+def _start_logging(level: str) -> None:
+    if level.lower() not in _LOG_LEVELS:
+        raise InputError(f"the log level {level!r} is none of {', '.join(_LOG_LEVELS)}")
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    logging.getLogger("greenisp").setLevel(level.upper())
 
 
 def _tls(certificate: Path | None, key: Path | None, authority: Path | None) -> "Tls | None":

@@ -1,4 +1,9 @@
-"""Routes over everything, found with no solver: for a start, a failure or a surge."""
+"""Routes over everything, found with no solver: for a start, a failure or a surge.
+
+This is flow deviation (Fratta, Gerla and Kleinrock), one target at a time. It stands beside the
+multicommodity LP and `routing.frank_wolfe` because it runs in the controller's own loop, where no
+solver may, and because it keeps routes unsplit where it can, which those do not.
+"""
 
 from dataclasses import replace
 
@@ -33,27 +38,27 @@ _ROUNDING_MARGINS = (1.0, 0.93, 0.86)
 
 
 def fallback_plan(network: Network, traffic: Traffic, options: Options, goal: float) -> Plan:
-    """Everything on, and shortest paths, bent until the busiest link is at `goal` if they can be.
+    """Everything on, and shortest paths, changed until the busiest link is at `goal` if it can be.
 
-    Terminals that are cut apart get no routes to each other, and then no path is bent.
+    Terminals that are cut apart get no routes to each other, and then no path is changed.
     """
     terminals, demand = traffic.terminals(network), traffic.toward(network)
     forest = _plain_forest(network, terminals, options.seed)
     peak = float((forest_loads(network, forest, demand) / network.arc_capacity_mbps).max(initial=0))
-    limit, bender = max(goal, options.alpha), None
+    limit, deviation = max(goal, options.alpha), None
     if peak > goal and not stranded(forest, terminals, terminals).any():
-        bender = _Bender(network, terminals, demand, forest)
-        peak = bender.bend(goal, _SHARES[:1])
+        deviation = _FlowDeviation(network, terminals, demand, forest)
+        peak = deviation.reroute(goal, _SHARES[:1])
     best = Plan.all_on(forest_routes(network, terminals, forest), options.alpha, peak)
     # Switches hash alike, so splits at successive hops go wrong. They are the last resort.
     for margin in _ROUNDING_MARGINS:
-        if bender and best.peak_utilization > limit:
-            bender.bend(limit * margin, _SHARES)
-            shares = shares_of(network, terminals, csr_array(bender.flows), forest)
+        if deviation and best.peak_utilization > limit:
+            deviation.reroute(limit * margin, _SHARES)
+            shares = shares_of(network, terminals, csr_array(deviation.flows), forest)
             routes = as_installed(replace(best, routes=Routes(network, terminals, shares))).routes
             if (peak := peak_utilization(routes, traffic)) < best.peak_utilization:
                 best = Plan.all_on(routes, options.alpha, peak)
-            if bender.peak > limit * margin:
+            if deviation.peak > limit * margin:
                 break
     return best
 
@@ -74,7 +79,7 @@ def _plain_forest(network: Network, terminals: Ints, seed: int) -> Ints:
     return forest
 
 
-class _Bender:
+class _FlowDeviation:
     """Moves traffic off the fullest links, along one new path at a time. It changes the forest."""
 
     def __init__(self, network: Network, terminals: Ints, demand: Floats, forest: Ints) -> None:
@@ -89,7 +94,7 @@ class _Bender:
         self._used: Floats = self.flows.sum(axis=0) / self._capacity
         self._rng = np.random.default_rng(0)
 
-    def bend(self, goal: float, shares: Floats) -> float:
+    def reroute(self, goal: float, shares: Floats) -> float:
         """Return the peak. A move takes one of these shares of what it could."""
         stuck = np.zeros(len(self._terminals), dtype=bool)
         has_moved = False

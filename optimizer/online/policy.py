@@ -44,14 +44,28 @@ class Request:
 
 
 @dataclass(frozen=True)
+class Surge:
+    """The guard has tripped, and everything must wake."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
 class Decision:
+    """What came of a request."""
+
     reason: str
     plan: Plan | None
     """None leaves the network as it is."""
 
 
 class Policy:
-    """The plans that it is shown may be for what failures have left of the network."""
+    """When to wake everything, when to plan, and what must stay on.
+
+    Both the controller and the simulation call `observe` and then `step` for each measurement.
+    They differ only in how they carry out the answer: with switches, or on paper. The plans that
+    the policy is shown may be for what failures have left of the network.
+    """
 
     def __init__(self, network: Network, options: Options, rules: PolicyOptions) -> None:
         self._options, self._rules = options, rules
@@ -78,7 +92,13 @@ class Policy:
             self._forecast.add(traffic.total_mbps, now)
         return traffic.total_mbps > 0
 
-    def guard(self, current: Plan) -> str | None:
+    def step(self, current: Plan, now: float, *, may_plan: bool = True) -> Surge | Request | None:
+        """What the latest measurement calls for."""
+        if reason := self._guard(current):
+            return Surge(reason)
+        return self._due(current, now) if may_plan else None
+
+    def _guard(self, current: Plan) -> str | None:
         """Why everything must wake now, if it must."""
         peak = self._peak(current)
         self._relieved_to = min(self._relieved_to, peak)
@@ -100,8 +120,8 @@ class Policy:
         """Whether a plan's busiest link is enough idler to be worth a change of routes."""
         return other is not None and self._peak(one) < self._peak(other) * _WORTH_REROUTING
 
-    def due(self, current: Plan, now: float) -> Request | None:
-        """Ask for a plan if it is time for one. Call this after each measurement."""
+    def _due(self, current: Plan, now: float) -> Request | None:
+        """Ask for a plan if it is time for one."""
         if self.traffic is None:
             return None
         rules, peak, since_s = self._rules, self._peak(current), now - self._planned_at
@@ -133,8 +153,9 @@ class Policy:
         self._asleep = asleep
         self._relieved_to = self._peak(running)
 
-    def replan_soon(self) -> None:
-        """Make a plan due at the next measurement."""
+    def fell_back(self, running: Plan, now: float) -> None:
+        """Everything is on again, so a plan is due at the next measurement."""
+        self.enacted(running, now)
         self._planned_at = -math.inf
 
     def _peak(self, running: Plan) -> float:

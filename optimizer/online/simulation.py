@@ -18,10 +18,13 @@ from netmodel.traffic import Trace, Traffic
 from netmodel.verify import TOLERANCE, utilization
 from optimizer.methods import plan
 from optimizer.online.fallback import fallback_plan
-from optimizer.online.policy import Decision, Policy, decide
+from optimizer.online.policy import Policy, Request, Surge, decide
 from optimizer.options import Options, PolicyOptions
 from optimizer.routing.capacity import all_on_balanced
 from optimizer.runtime.parallel import in_order
+
+_GAP_AFTER = 1.5
+"""A trace has a gap when its next matrix comes this many intervals after the last."""
 
 
 @dataclass(frozen=True)
@@ -124,44 +127,67 @@ def live(
     So an interval's utilization is that of a plan made blind to it, before any guard could act.
     """
     policy = Policy(network, options, rules)
-    running = routed = plain = fallback_plan(network, trace[0].scaled(0), options, options.alpha)
-    awake_at, measured, stale_at = 0.0, None, math.inf
+    shortest_paths = fallback_plan(network, trace[0].scaled(0), options, options.alpha)
+    running = shortest_paths
+    routed = running  # Traffic stays where it was while the devices of a new plan wake.
+    awake_at = 0.0
+    measured = None
+    stale_at = math.inf
     for slot in _slots(trace):
         time, seconds, traffic = slot
-        now, before, reason = time.timestamp(), running, None
+        now = time.timestamp()
+        before = running
+        reason = None
         if not traffic.total_mbps or now > stale_at:  # An empty matrix, or a gap in the trace.
-            running = plain if running.links_off else running
-            policy.replan_soon()
+            running = shortest_paths if running.links_off else running
+            policy.fell_back(running, now)
         elif measured and policy.observe(measured, now) and now >= awake_at:
-            decision = _step(policy, running, options, now)
-            if decision and decision.plan:
-                running, reason = decision.plan, decision.reason
+            running, reason = _carry_out(policy, running, options, now)
         if running is not before:
-            policy.enacted(running, now)
             awake_at = now + network.wake_s(before.links_off - running.links_off, before.nodes_off)
-        routed = running if now >= awake_at else routed
-        measured, stale_at = traffic, now + 1.5 * seconds
+        if now >= awake_at:
+            routed = running
+        measured = traffic
+        stale_at = now + _GAP_AFTER * seconds
         if traffic.total_mbps:
-            interval = _interval(slot, running, None, None)
-            if routed is not running:  # Traffic stays where it was while devices wake.
-                used = max((utilization(p.routes, traffic) for p in (routed, running)), key=max)
-                interval = replace(interval, peak_utilization=float(used.max()), utilization=used)
-            yield replace(interval, reason=reason)
+            yield replace(_live_interval(slot, running, routed), reason=reason)
         else:
             yield Interval(time, seconds, network.full_power_w)
-        routed = running if now + seconds >= awake_at else routed
+        if now + seconds >= awake_at:
+            routed = running
 
 
-def _step(policy: Policy, running: Plan, options: Options, now: float) -> Decision | None:
-    if reason := policy.guard(running):
-        policy.replan_soon()
-        return Decision(f"{reason}; everything is on", policy.all_on(running.routes.network))
-    request = policy.due(running, now)
-    return decide(request, options) if request else None
+def _carry_out(
+    policy: Policy, running: Plan, options: Options, now: float
+) -> tuple[Plan, str | None]:
+    """Do at once what the policy's step calls for. Return the plan in force, and why it changed."""
+    match policy.step(running, now):
+        case Surge(reason):
+            all_on = policy.all_on(running.routes.network)
+            policy.fell_back(all_on, now)
+            return all_on, f"{reason}; everything is on"
+        case Request() as request:
+            decision = decide(request, options)
+            if decision.plan:
+                policy.enacted(decision.plan, now)
+                return decision.plan, decision.reason
+    return running, None
+
+
+def _live_interval(slot: _Slot, running: Plan, routed: Plan) -> Interval:
+    """While devices wake, the worse of the old routes and the new ones counts."""
+    interval = _interval(slot, running, None, None)
+    if routed is running:
+        return interval
+    _, _, traffic = slot
+    used = max((utilization(each.routes, traffic) for each in (routed, running)), key=max)
+    return replace(interval, peak_utilization=float(used.max()), utilization=used)
 
 
 @dataclass(frozen=True)
 class Simulation:
+    """The intervals of a replay, and the figures that sum them up."""
+
     network: Network
     options: Options
     intervals: Sequence[Interval]

@@ -9,11 +9,14 @@ from netmodel.errors import NoPlanError
 from optimizer.online.policy import Decision, Request, decide
 from optimizer.options import Options
 from optimizer.runtime.worker import Worker
+from ryuapp import timers
 
 _NICENESS = 10
 
 
 class Planner(Protocol):
+    """Takes one request at a time, and never blocks."""
+
     def submit(self, request: Request) -> None: ...
 
     def poll(self) -> Decision | None:
@@ -23,6 +26,8 @@ class Planner(Protocol):
 
 
 class ProcessPlanner:
+    """A worker process, which is replaced when it dies, hangs or is no longer wanted."""
+
     def __init__(self, options: Options) -> None:
         self._options = options
         self._worker = Worker[Decision]().start(_warm_up)
@@ -31,7 +36,8 @@ class ProcessPlanner:
 
     def submit(self, request: Request) -> None:
         self._queued = request
-        self._deadline = time.monotonic() + 30 + 4 * self._options.time_limit_s
+        self._deadline = time.monotonic() + timers.PLANNER_START_S
+        self._deadline += timers.PLANNER_TIME_LIMITS * self._options.time_limit_s
 
     def poll(self) -> Decision | None:
         try:

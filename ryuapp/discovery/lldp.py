@@ -3,21 +3,20 @@
 import re
 import struct
 from collections import defaultdict
+from collections.abc import Set
 from contextlib import suppress
 
 from netmodel.wording import listed
-from ryuapp.forwarding.pipeline import LLDP
-from ryuapp.openflow.messages import Orders, SendFrame
-from ryuapp.state.event_log import EventLog
+from ryuapp import timers
+from ryuapp.openflow.messages import LLDP, Orders, SendFrame
+from ryuapp.state.event_log import Alert, EventLog
 from ryuapp.state.fabric import Fabric
+from ryuapp.state.links import LinkEvent, LinkState
 from ryuapp.state.tasks import Script, SwitchError, wait
-
-ALERT_AFTER_S = 5.0
 
 _NEAREST_BRIDGE = bytes.fromhex("0180c200000e")
 _CHASSIS, _PORT, _TTL, _LOCAL = 1, 2, 3, b"\x07"
 _PROBE = re.compile(rb"\x02\x1a\x07greenisp:([0-9a-f]{16})\x04\x09\x07([0-9a-f]{8})")
-_PROBE_S = 0.5
 
 
 def probe(dpid: int, port: int, mac: str) -> bytes:
@@ -43,13 +42,13 @@ class CablingCheck:
         self._asked_at: dict[str, float] = {}
 
     @property
-    def unchecked(self) -> set[str]:
+    def unchecked(self) -> Set[str]:
         fabric = self._fabric
         for link in self._heard.keys() - fabric.live:
             del self._heard[link]
             self._checked.discard(link)
         self._asked_at = {k: time for k, time in self._asked_at.items() if k in fabric.live}
-        return fabric.live - self._checked - fabric.resting
+        return fabric.live - self._checked - fabric.asleep
 
     def hear(self, dpid: int, port: int, frame: bytes) -> None:
         """Frames of other LLDP agents, and any from an edge, say nothing."""
@@ -62,12 +61,13 @@ class CablingCheck:
         if far == arc ^ 1:
             (link,) = links
             self._heard[link].add(arc)
-            self._fabric.miswired.discard(link)
+            self._fabric.link_event(link, LinkEvent.CABLING_RIGHT)
             if len(self._heard[link]) == 2:
                 self._checked.add(link)
                 self._asked_at.pop(link, None)
             return
-        self._fabric.miswired |= links
+        for link in links:
+            self._fabric.link_event(link, LinkEvent.CABLING_WRONG)
         self._checked -= links
         here, there, filed = (self._end(each) for each in (arc, far, arc ^ 1))
         self._faults |= dict.fromkeys(links, f"{here} is cabled to {there}, not to {filed}")
@@ -77,25 +77,31 @@ class CablingCheck:
         return f"port {port} of {self._port_map.name(dpid)}"
 
     def watch(self) -> Script[None]:
-        fabric, clock = self._fabric, self._events.clock
+        fabric, clock = self._fabric, self._fabric.clock
         while True:
             pending = filter(fabric.is_confirmed, self.unchecked)
             since = {link: self._asked_at.get(link, clock()) for link in pending}
             self._asked_at = dict(since)
-            silent = [link for link, time in since.items() if clock() > time + ALERT_AFTER_S]
-            self._events.alert("cabling", self._complaint(silent))
+            silent = [
+                link for link, time in since.items() if clock() > time + timers.CABLING_ALERT_S
+            ]
+            self._events.alert(Alert.CABLING, self._complaint(silent))
             orders: Orders = defaultdict(list)
             for dpid, number in (end for link in since for end in self._port_map.link_ends(link)):
                 if port := fabric.port(dpid, number):
                     orders[dpid].append(SendFrame(number, probe(dpid, number, port.mac)))
             with suppress(SwitchError):
                 yield orders
-            yield ALERT_AFTER_S if since and len(silent) == len(since) else _PROBE_S
-            yield from wait(lambda: self.unchecked or "cabling" in self._events.alerts)
+            yield (
+                timers.CABLING_ALERT_S
+                if since and len(silent) == len(since)
+                else timers.LLDP_RETRY_S
+            )
+            yield from wait(lambda: self.unchecked or Alert.CABLING in self._events.alerts)
 
     def _complaint(self, silent: list[str]) -> str | None:
-        if self._fabric.miswired:
-            fault = self._faults[min(self._fabric.miswired)]
+        if miscabled := self._fabric.links_in(LinkState.MISCABLED):
+            fault = self._faults[min(miscabled)]
             return f"nothing sleeps, since the cabling is not as in the network file: {fault}"
         if silent:
             return (

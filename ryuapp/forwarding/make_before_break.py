@@ -1,45 +1,40 @@
-"""Carrying out a change: wake, confirm, move the traffic, drain, and only then take ports down.
+"""Make-before-break: lay the new paths, move the traffic, drain, and only then remove the old.
 
 Each part may be overtaken between two steps, since a transition may stop anywhere.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Set
+from collections.abc import Callable, Iterable
 
 from netmodel.plan import Plan
+from ryuapp import timers
 from ryuapp.forwarding.next_hops import forwarding
 from ryuapp.forwarding.pipeline import Pipeline
 from ryuapp.forwarding.transition import Step, Transition
-from ryuapp.openflow.messages import Orders, ReadPorts, SetPort
-from ryuapp.power.ports import Upkeep
 from ryuapp.state.fabric import Fabric
 from ryuapp.state.tasks import Script, SwitchError, wait
 
-DRAIN_S = 1.0
-"""A barrier does not flush a switch's forwarding cache, which follows within about a second."""
-
-CACHE_IDLE_S = 11.0
-"""Open vSwitch keeps an unused cache entry for 10 s, and turns it to a drop when its rule goes."""
-
 Overtaking = Callable[[], object]
+"""It returns something true once the work under way has become pointless."""
 
 
 class MakeBeforeBreak:
-    def __init__(
-        self, fabric: Fabric, upkeep: Upkeep, protect: str, clock: Callable[[], float]
-    ) -> None:
-        self._fabric, self._port_map, self._upkeep = fabric, fabric.port_map, upkeep
-        self._protect, self._clock = protect, clock
-        self.pipeline = Pipeline(fabric.port_map)
-        self._moved_at = self._changed_at = 0.0
-        self.lead_s = 2.25 * DRAIN_S if protect == "none" else -math.inf
-        """How long before its links are up a change may begin. A group that watches ports would
-        have a drop cached for those that are still down, so with protection it may not."""
+    """Sends the steps of transitions, with the pauses that the switches' caches need."""
 
-    def wake_for(self, plan: Plan, overtaken: Overtaking) -> Script[None]:
-        self._upkeep.wake(plan.routes.network.link_index.keys() - plan.links_off)
-        yield from wait(lambda: not (self._fabric.waking or self._fabric.is_reading), overtaken)
+    def __init__(self, fabric: Fabric, protect: str) -> None:
+        self._fabric = fabric
+        self._protect = protect
+        self.pipeline = Pipeline(fabric.port_map)
+        self._moved_at = 0.0
+        self._changed_at = 0.0
+
+    @property
+    def lead_s(self) -> float:
+        """How long before its links are up a change may begin."""
+        if self._protect != "none":
+            # A group that watches ports would have a drop cached for those that are still down.
+            return -math.inf
+        return timers.LEAD_DRAINS * self._fabric.hardware.drain_s
 
     def route(self, plan: Plan, overtaken: Overtaking, *, tidy: bool = True) -> Script[None]:
         """Unless `tidy`, every switch gets routes and no old rule is removed.
@@ -47,60 +42,41 @@ class MakeBeforeBreak:
         If some of the plan's links are still waking, its paths are laid, and traffic waits.
         """
         fabric = self._fabric
-        awaited = (plan.routes.network.link_index.keys() - plan.links_off) & fabric.waking.keys()
-        new = forwarding(self._port_map, plan, self._protect, everywhere=not tidy)
+        links_on = plan.routes.network.link_index.keys() - plan.links_off
+        awaited = links_on & fabric.waking
+        new = forwarding(fabric.port_map, plan, self._protect, everywhere=not tidy)
         transition = Transition(fabric, self.pipeline, new, fabric.live | awaited, tidy=tidy)
-        changed_at = max(self._changed_at, self._upkeep.found_rules_at)
-        laying, moving = transition.steps(is_warm=self._clock() < changed_at + CACHE_IDLE_S)
+        changed_at = max(self._changed_at, fabric.found_rules_at)
+        is_warm = fabric.clock() < changed_at + fabric.hardware.cache_idle_s
+        laying, moving = transition.steps(is_warm=is_warm)
         if (laying or moving) and not transition.is_broken:
             self._moved_at = self._changed_at  # Even a rule that was removed may still be cached.
-            yield from self._drain(overtaken)
+            yield from self.drain(overtaken)
         yield from self._take(laying, overtaken)
         if awaited:
             yield from wait(lambda: all(map(fabric.is_confirmed, awaited)), overtaken)
         yield from self._take(moving, overtaken)
         yield from self._take(transition.leftovers(), overtaken)
 
+    def drain(self, overtaken: Overtaking) -> Script[None]:
+        """Wait until no packet follows a path that traffic has been moved from."""
+        fabric = self._fabric
+        drained_at = max(self._moved_at, fabric.found_rules_at) + fabric.hardware.drain_s
+        yield from wait(lambda: fabric.clock() >= drained_at, overtaken)
+
     def _take(self, steps: Iterable[Step], overtaken: Overtaking) -> Script[None]:
         for step in steps:
-            yield from self._drain(overtaken) if step.drain_first else wait(lambda: True, overtaken)
+            if step.drain_first:
+                yield from self.drain(overtaken)
+            else:
+                yield from wait(lambda: True, overtaken)
             try:
                 yield step.orders
             except SwitchError as error:
                 self._fabric.doubt(step.orders)
                 raise SwitchError(f"in the step to {step.name}, {error}") from None
             finally:
-                self._changed_at = self._clock()
+                self._changed_at = self._fabric.clock()
                 if step.moves_traffic:
-                    self._moved_at = self._clock()
+                    self._moved_at = self._changed_at
             self._fabric.record(step.orders)
-
-    def rest(self, plan: Plan, overtaken: Overtaking) -> Script[None]:
-        fabric = self._fabric
-        if orders := self._lowering(plan.links_off):
-            yield from self._drain(overtaken)
-        fabric.resting |= plan.links_off
-        try:
-            yield {dpid: [*commands, ReadPorts()] for dpid, commands in orders.items()}
-        except SwitchError:
-            fabric.doubt(orders)
-            raise
-        for dpid, (command, *_) in self._lowering(plan.links_off).items():
-            assert isinstance(command, SetPort)
-            raise SwitchError(f"{self._port_map.name(dpid)} left port {command.port} up")
-        self._upkeep.powering.power_down(plan.nodes_off)
-
-    def _lowering(self, links: Set[str]) -> Orders:
-        orders: Orders = defaultdict(list)
-        for dpid, number in (
-            end for link in sorted(links) for end in self._port_map.link_ends(link)
-        ):
-            port = self._fabric.port(dpid, number)
-            if port and not port.disabled and not self._fabric.is_dark(dpid):
-                orders[dpid].append(SetPort(number, port.mac, up=False))
-        return orders
-
-    def _drain(self, overtaken: Overtaking) -> Script[None]:
-        # Whoever wrote the rules that were found may have stopped just then, halfway.
-        drained_at = max(self._moved_at, self._upkeep.found_rules_at) + DRAIN_S
-        yield from wait(lambda: self._clock() >= drained_at, overtaken)

@@ -9,6 +9,12 @@ from ipaddress import IPv4Network
 
 from optimizer.routing.rounding import SLOTS
 from ryuapp.openflow.messages import (
+    ARP,
+    CLASSIFY,
+    COUNT,
+    IPV4,
+    LLDP,
+    ROUTE,
     Action,
     Deliver,
     Drop,
@@ -20,9 +26,6 @@ from ryuapp.openflow.messages import (
     ToController,
 )
 from ryuapp.state.port_map import PortMap
-
-CLASSIFY, COUNT, ROUTE = 0, 1, 2
-IPV4, ARP, LLDP = 0x0800, 0x0806, 0x88CC
 
 _PRIORITY = 1000  # An operator's own rules take effect above these.
 
@@ -50,6 +53,8 @@ def group_of(action: Action | None, groups: Mapping[int, Group]) -> Group:
 
 
 class Pipeline:
+    """The rules that no plan changes, and the destinations that plans route."""
+
     def __init__(self, port_map: PortMap) -> None:
         self.fixed = _fixed_rules(port_map)
         """By dpid, the rules that no plan changes."""

@@ -51,9 +51,7 @@ class Transition:
     ) -> None:
         self._port_map, self._pipeline, self._new, self._tidy = fabric.port_map, pipeline, new, tidy
         self._all = fabric.switches
-        self._switches = {
-            d: s for d, s in self._all.items() if d in fabric.trusted - fabric.unpowered
-        }
+        self._switches = {d: s for d, s in self._all.items() if d in fabric.in_sync}
         self._far = {
             end: self._port_map.ends[arc ^ 1][0] for end, arc in self._port_map.arc_at.items()
         }

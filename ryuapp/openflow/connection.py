@@ -5,7 +5,7 @@ import socket
 import ssl
 from typing import Any, Self
 
-_HANDSHAKE_S = 10.0
+from ryuapp import timers
 
 
 class Connection:
@@ -19,7 +19,7 @@ class Connection:
         """None if the peer fails the TLS handshake."""
         if tls:
             try:
-                accepted.settimeout(_HANDSHAKE_S)
+                accepted.settimeout(timers.TLS_HANDSHAKE_S)
                 accepted = tls.wrap_socket(
                     accepted, server_side=True, do_handshake_on_connect=False
                 )

@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, cast
 
+from ryuapp import timers
 from ryuapp.openflow.connection import Connection
 
 os.environ.setdefault("OSKEN_HUB_TYPE", "eventlet")  # The hub is chosen at import.
@@ -65,14 +66,13 @@ ofp = ofproto_v1_3
 parser = ofproto_v1_3_parser
 PROTOCOL = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
 
-_ECHO_INTERVAL_S, _ECHOES_MISSED = 5.0, 5
 _IS_GREEN = getattr(hub, "HUB_TYPE", None) == "eventlet"
 
 
 def loaded(app_class: type) -> Any:
     """The app, if Ryu's manager has made it already. The manager then listens for switches too."""
-    controller.CONF.set_override("echo_request_interval", _ECHO_INTERVAL_S)
-    controller.CONF.set_override("maximum_unreplied_echo_requests", _ECHOES_MISSED)
+    controller.CONF.set_override("echo_request_interval", timers.ECHO_INTERVAL_S)
+    controller.CONF.set_override("maximum_unreplied_echo_requests", timers.ECHOES_MISSED)
     apps = AppManager.get_instance().applications.values()
     return next((app for app in apps if isinstance(app, app_class)), None)
 
@@ -124,7 +124,7 @@ def _accept(listener: Any, tls: ssl.SSLContext | None) -> None:
         try:
             connection, address = listener.accept()
         except OSError:  # Out of descriptors, or the peer gave up: neither lasts.
-            hub.sleep(1)
+            hub.sleep(timers.ACCEPT_RETRY_S)
         else:
             hub.spawn(_serve, connection, address, tls)
 

@@ -3,6 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
+CLASSIFY, COUNT, ROUTE = 0, 1, 2
+"""The flow tables, which `forwarding.pipeline` fills."""
+
+IPV4, ARP, LLDP = 0x0800, 0x0806, 0x88CC
+
 
 class Group(NamedTuple):
     """The links that a switch sends over, toward some target."""

@@ -13,8 +13,7 @@ from typing import TypeAlias
 from netmodel.errors import GreenispError, InputError
 from netmodel.wording import last_words
 from ryuapp.state.tasks import Script, wait
-
-TIMEOUT_S = 60.0
+from ryuapp.timers import HOOK_TIMEOUT_S
 
 Hook: TypeAlias = Callable[[str, str], Script[None]]
 """From `sleep` or `wake` and a router's name. It raises HookError."""
@@ -43,13 +42,13 @@ def program_hook(program: str) -> Hook:
                 )
             except (OSError, ValueError) as error:
                 raise HookError(f"it could not be run: {error}") from None
-            deadline = time.monotonic() + TIMEOUT_S
+            deadline = time.monotonic() + HOOK_TIMEOUT_S
             yield from wait(lambda: child.poll() is not None or time.monotonic() > deadline)
             if child.poll() is None:
                 with suppress(ProcessLookupError):
                     os.killpg(child.pid, signal.SIGKILL)
                 child.wait()
-                raise HookError(f"it did not end in {TIMEOUT_S:g} s")
+                raise HookError(f"it did not end in {HOOK_TIMEOUT_S:g} s")
             if child.returncode:
                 said.seek(0)
                 raise HookError(

@@ -4,24 +4,31 @@ import logging
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum, auto
 from typing import NamedTuple
 
 log = logging.getLogger("greenisp")
 
-ALERTS = (
-    "cabling",
-    "failure",
-    "hook",
-    "overload",
-    "partition",
-    "planner",
-    "task",
-    "transition",
-    "unmeasured",
-)
+_ENTRIES_KEPT = 30
+
+
+class Alert(StrEnum):
+    """The kinds of alert. Each is a label of `greenisp_alert`, and has a row in the manual."""
+
+    CABLING = auto()
+    FAILURE = auto()
+    HOOK = auto()
+    OVERLOAD = auto()
+    PARTITION = auto()
+    PLANNER = auto()
+    TASK = auto()
+    TRANSITION = auto()
+    UNMEASURED = auto()
 
 
 class Entry(NamedTuple):
+    """One line of the log, with its level as `logging` numbers them."""
+
     time: float
     text: str
     level: int
@@ -29,6 +36,8 @@ class Entry(NamedTuple):
 
 @dataclass
 class Totals:
+    """Counts since the start, and how long the latest work took."""
+
     reconfigurations: int = 0
     failed_transitions: int = 0
     guard_trips: int = 0
@@ -39,22 +48,26 @@ class Totals:
 
 
 class EventLog:
+    """The latest decisions and the alerts in force. All of it goes to the logger as well."""
+
     def __init__(self, clock: Callable[[], float]) -> None:
-        self.clock = clock
-        self.entries: deque[Entry] = deque(maxlen=30)
+        self._clock = clock
+        self.entries: deque[Entry] = deque(maxlen=_ENTRIES_KEPT)
         self.alerts: dict[str, str] = {}
         self.totals = Totals()
 
     def tell(self, text: str, level: int = logging.INFO) -> None:
         log.log(level, "%s", text)
-        self.entries.appendleft(Entry(self.clock(), text, level))
+        self.entries.appendleft(Entry(self._clock(), text, level))
 
-    def alert(self, kind: str, text: str | None) -> None:
+    def alert(self, kind: Alert, text: str | None) -> None:
         """Raise an alert, or clear it with None. It is told once, however long it lasts."""
-        assert kind in ALERTS
         if text is None:
-            self.alerts.pop(kind, None)
+            self.clear(kind)
             return
         if kind not in self.alerts:
             self.tell(text, logging.ERROR)
         self.alerts[kind] = text
+
+    def clear(self, kind: Alert) -> None:
+        self.alerts.pop(kind, None)

@@ -1,7 +1,7 @@
 """How a network's routers and links sit on real switches and ports."""
 
 from netmodel.errors import InputError
-from netmodel.network import Network
+from netmodel.network import Network, Node
 
 
 class PortMap:
@@ -44,8 +44,11 @@ class PortMap:
                 "the controller needs an edge (port and prefix) on two or more routers"
             )
 
+    def node(self, dpid: int) -> Node:
+        return self.network.nodes[self.node_of[dpid]]
+
     def name(self, dpid: int) -> str:
-        return self.network.nodes[self.node_of[dpid]].id
+        return self.node(dpid).id
 
     def dpid_of(self, name: str) -> int:
         return self.dpids[self.network.node_index[name]]

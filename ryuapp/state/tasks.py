@@ -10,15 +10,10 @@ from itertools import count
 from typing import TypeAlias, TypeVar
 
 from netmodel.errors import GreenispError
+from ryuapp import timers
 from ryuapp.openflow.messages import Batch, Command, Orders, Reply
 from ryuapp.state.fabric import Fabric
-
-TICK_S = 0.05
-RETRY_S = 2.0
-PATIENCE_S = 10.0
-"""How long a task waits without hearing from any of the switches that it asked."""
-
-_PATIENCE_S_PER_COMMAND = 1e-3
+from ryuapp.state.switches import SwitchEvent
 
 _T = TypeVar("_T")
 Replies: TypeAlias = dict[int, Reply]
@@ -42,17 +37,19 @@ def wait(done: Callable[[], object], overtaken: Callable[[], object] = bool) -> 
     while not overtaken():
         if done():
             return
-        yield TICK_S / 2
+        yield timers.NEXT_TICK_S
     raise Overtaken
 
 
 @dataclass(eq=False)
 class _Task:
+    """A script, and what it is waiting for."""
+
     name: Hashable
     script: Script[None]
     started: bool = False
     until: float | None = 0.0
-    patience_s: float = PATIENCE_S
+    patience_s: float = 0.0
     waiting: dict[int, int] = field(default_factory=dict)
     """By token, the dpid that owes a reply."""
     replies: Replies = field(default_factory=dict)
@@ -117,7 +114,8 @@ class Scheduler:
         task.waiting = {batch.token: batch.dpid for batch in batches}
         self._askers |= dict.fromkeys(task.waiting, task)
         task.until = None if batches else 0.0
-        task.patience_s = PATIENCE_S + _PATIENCE_S_PER_COMMAND * sum(map(len, orders.values()))
+        sending_s = timers.TIMEOUT_PER_COMMAND_S * sum(map(len, orders.values()))
+        task.patience_s = self._fabric.hardware.switch_timeout_s + sending_s
         gone = {dpid for dpid in orders if not self._fabric.switches[dpid].connected}
         for dpid in gone:
             self.lose(dpid, [task])
@@ -127,7 +125,7 @@ class Scheduler:
         faults, replies = task.faults, task.replies
         for token, dpid in task.waiting.items():
             del self._askers[token]
-            self._fabric.mute(dpid)
+            self._fabric.switch_event(dpid, SwitchEvent.TIMED_OUT)
             faults.append(SwitchError(f"{self._name(dpid)} did not answer in time"))
         task.waiting, task.faults, task.replies = {}, [], {}
         if faults:

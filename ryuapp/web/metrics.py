@@ -7,8 +7,8 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from ryuapp.state.event_log import ALERTS
-from ryuapp.state.fabric import STATES, State
+from ryuapp.state.event_log import Alert
+from ryuapp.state.links import SHOWN_STATES, Shown
 from ryuapp.web.status import Status
 
 _Values = float | Mapping[tuple[str, ...], float] | None
@@ -23,8 +23,8 @@ class Definition(NamedTuple):
     labels: tuple[str, ...] = ()
 
 
-def _counts(states: Mapping[str, State]) -> _Values:
-    return {(state,): list(states.values()).count(state) for state in STATES}
+def _counts(states: Mapping[str, Shown]) -> _Values:
+    return {(state,): list(states.values()).count(state) for state in SHOWN_STATES}
 
 
 def _utilization(status: Status) -> _Values:
@@ -125,7 +125,7 @@ METRICS = (
     Definition(
         "alert",
         "1 while the controller has this alert raised",
-        lambda s: {(kind,): kind in s.alerts for kind in ALERTS},
+        lambda s: {(kind,): kind in s.alerts for kind in Alert},
         ("kind",),
     ),
 )

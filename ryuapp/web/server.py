@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, generate_latest
 
+from ryuapp import timers
 from ryuapp.web import pages
 from ryuapp.web.metrics import StatusCollector
 from ryuapp.web.status import Status
 
-_STUCK_S = 30.0
 _TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
 
 
@@ -42,7 +42,7 @@ class _Site:
 
     def respond(self, target: str) -> _Response:
         now, status = time.monotonic(), self._status()
-        is_healthy = not status.now or now - status.now < _STUCK_S
+        is_healthy = not status.now or now - status.now < timers.STUCK_S
         path, _, query = target.partition("?")
         match path:
             case "/metrics":
@@ -76,7 +76,7 @@ def serving(listener: socket.socket, status: Callable[[], Status]) -> Iterator[N
     site = _Site(status)
 
     class Handler(BaseHTTPRequestHandler):
-        timeout = 30
+        timeout = timers.HTTP_TIMEOUT_S
 
         def do_GET(self) -> None:
             self._send(site.respond(self.path))

@@ -9,7 +9,7 @@ from netmodel.network import Network
 from netmodel.plan import Plan
 from ryuapp.settings import Settings
 from ryuapp.state.event_log import Entry, Totals
-from ryuapp.state.fabric import State
+from ryuapp.state.links import Shown
 from ryuapp.telemetry.matrix import Measurement
 
 
@@ -29,8 +29,8 @@ class Status:
     ready: bool = False
     """The routes are in place, and no failure or surge is being dealt with."""
     switches_connected: int = 0
-    nodes: dict[str, State] = field(default_factory=dict)
-    links: dict[str, State] = field(default_factory=dict)
+    nodes: dict[str, Shown] = field(default_factory=dict)
+    links: dict[str, Shown] = field(default_factory=dict)
     saved_w: float = 0.0
     energy_saved_j: float = 0.0
     measurement: Measurement | None = None
@@ -43,7 +43,7 @@ class Status:
     decisions: tuple[Entry, ...] = ()
     history: tuple[Sample, ...] = ()
 
-    def with_states(self, nodes: dict[str, State], links: dict[str, State]) -> "Status":
+    def with_states(self, nodes: dict[str, Shown], links: dict[str, Shown]) -> "Status":
         asleep = ([name for name in each if each[name] == "asleep"] for each in (nodes, links))
         saved_w = self.network.full_power_w - self.network.power_w(*asleep)
         return replace(self, nodes=nodes, links=links, saved_w=saved_w)

@@ -11,7 +11,7 @@ from ryuapp.openflow.messages import Connected, Disconnected
 from ryuapp.openflow.session import Session
 from ryuapp.settings import Settings
 from ryuapp.state.port_map import PortMap
-from ryuapp.state.tasks import TICK_S
+from ryuapp.timers import TICK_S
 from tests.support import switches
 
 SETTINGS = Settings(Options("mp-mp"), PolicyOptions(interval_s=1, min_dwell_s=0), poll_s=1)

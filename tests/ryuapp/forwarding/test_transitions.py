@@ -13,11 +13,10 @@ from netmodel.plan import Routes
 from optimizer.options import Options
 from optimizer.problem import Problem
 from optimizer.routing.rounding import SLOTS, as_installed
-from ryuapp.forwarding import make_before_break as enactor
 from ryuapp.forwarding import transition
 from ryuapp.forwarding.ordering import Turn
 from tests.support.networks import random_case, seeds
-from tests.support.rig import Rig, ScriptedPlanner
+from tests.support.rig import SETTINGS, Rig, ScriptedPlanner
 from tests.support.switches import FLOW_MOD, GROUP_MOD
 
 
@@ -107,7 +106,11 @@ def all_at_once(old, new, changing, target):
 
 @pytest.mark.parametrize(
     "sabotage",
-    [(transition, "turns", all_at_once), (enactor, "DRAIN_S", 0.0), (enactor, "CACHE_IDLE_S", 0.0)],
+    [
+        (transition, "turns", all_at_once),
+        (SETTINGS.hardware, "drain_s", 0.0),
+        (SETTINGS.hardware, "cache_idle_s", 0.0),
+    ],
     ids=["order", "drain", "idle caches"],
 )
 def test_the_model_catches_an_unsafe_controller(monkeypatch, sabotage):
