@@ -1,5 +1,6 @@
 """The manual's commands run and print what it shows, and its links and names lead somewhere."""
 
+import pkgutil
 import re
 import shlex
 import subprocess
@@ -14,6 +15,8 @@ from tests.support.programs import GREENISP, ROOT
 
 LIVE = {"emulate", "controller"}
 """The live tests take these from the manual, and run them whole."""
+
+PACKAGES = "netmodel|optimizer|ryuapp|emulation|greenisp|benchmarks"
 
 CUT_SHORT = ", cut short by the time limit"
 
@@ -67,6 +70,15 @@ def test_links_and_flags_lead_somewhere(page):
     }
     foreign = {"--no-build-isolation", "--ofp-listen-host", "--data", "--built-in"}
     assert set(re.findall(r"`(--[a-z-]+)", page.read_text())) - foreign <= flags
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_paths_and_modules_exist(page):
+    text = page.read_text()
+    for path in re.findall(rf"`((?:{PACKAGES}|tests|docs|examples|scripts)/[\w./]*)`", text):
+        assert (ROOT / path).exists(), path
+    for name in re.findall(r"`((?:netmodel|optimizer|ryuapp|emulation)\.(?!py`)[\w.]+)`", text):
+        assert pkgutil.resolve_name(name)
 
 
 def test_the_readme_leads_to_every_page():
