@@ -4,6 +4,11 @@ from collections import deque
 
 import numpy as np
 
+from netmodel.network import Network
+
+_NEGLIGIBLE = 0.05
+"""A total under this share of the smallest link's capacity matters to no plan."""
+
 _SLUMP = 0.5
 _MOST_GROWTH = 1.0
 
@@ -13,12 +18,22 @@ class Forecast:
 
     def __init__(self, interval_s: float) -> None:
         self._interval_s = interval_s
-        self._totals: deque[tuple[float, float]] = deque()
+        self._measured: deque[tuple[float, float]] = deque()
+        self._negligible_mbps = 1.0
+
+    def scale_to(self, network: Network) -> None:
+        """Say what the traffic runs on. Changes that are negligible there count for nothing."""
+        if network.links:
+            self._negligible_mbps = _NEGLIGIBLE * float(network.arc_capacity_mbps.min())
 
     def add(self, total_mbps: float, now: float) -> None:
-        self._totals.append((now, total_mbps))
-        while len(self._totals) > 2 and self._totals[0][0] < now - 2 * self._interval_s:
-            self._totals.popleft()
+        self._measured.append((now, total_mbps))
+        while len(self._measured) > 2 and self._measured[0][0] < now - 2 * self._interval_s:
+            self._measured.popleft()
+
+    @property
+    def _totals(self) -> list[tuple[float, float]]:
+        return [(time, max(total, self._negligible_mbps)) for time, total in self._measured]
 
     @property
     def _highest(self) -> float:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 from netmodel.errors import InputError, InvalidPlanError, NoPlanError
 from netmodel.network import Network
+from netmodel.paths import are_connected
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
 from netmodel.verify import TOLERANCE, peak_utilization, verify
@@ -73,10 +74,10 @@ class Policy:
         self.threshold = alpha + (1 - alpha) / 5 if rules.guard is None else rules.guard
         if self.threshold < alpha:
             raise InputError(f"the guard's threshold {rules.guard} is below alpha, {alpha}")
-        self._wake_s = network.wake_s(link.id for link in network.links)
         self._forecast = Forecast(rules.interval_s)
+        self._forecast.scale_to(network)
         self.traffic: Traffic | None = None
-        """The latest measurement that was not empty."""
+        """The latest measurement."""
         self._planned_at = -math.inf
         self._pressed = False
         self._relieved_to = 0.0
@@ -85,22 +86,24 @@ class Policy:
             lambda: deque(maxlen=rules.max_changes)
         )
 
-    def observe(self, traffic: Traffic, now: float) -> bool:
-        """Take a measurement. An empty one says nothing of the traffic, and is refused."""
-        if traffic.total_mbps:
-            self.traffic = traffic
-            self._forecast.add(traffic.total_mbps, now)
-        return traffic.total_mbps > 0
+    def observe(self, traffic: Traffic, now: float, zero_is_true: bool = False) -> bool:
+        """Take a measurement. An empty one is refused, unless it is known to be a true zero."""
+        if not (traffic.total_mbps or zero_is_true):
+            return False
+        self.traffic = traffic
+        self._forecast.add(traffic.total_mbps, now)
+        return True
 
     def step(self, current: Plan, now: float, *, may_plan: bool = True) -> Surge | Request | None:
         """What the latest measurement calls for."""
+        self._forecast.scale_to(current.routes.network)
         if reason := self._guard(current):
             return Surge(reason)
         return self._due(current, now) if may_plan else None
 
     def _guard(self, current: Plan) -> str | None:
         """Why everything must wake now, if it must."""
-        peak = self._peak(current)
+        peak = self.peak(current)
         self._relieved_to = min(self._relieved_to, peak)
         # With nothing left to wake, a lasting overload is no news.
         if peak > self.threshold + TOLERANCE and (
@@ -111,6 +114,7 @@ class Policy:
 
     def all_on(self, network: Network) -> Plan:
         """The plan to fall back on. It needs no solver."""
+        self._forecast.scale_to(network)
         traffic = (self.traffic or Traffic.none()).among(network)
         # A surge that began within the last poll is larger than that poll shows.
         goal = self._options.alpha / (1 + self._rules.headroom) / self._forecast.jump
@@ -118,14 +122,16 @@ class Policy:
 
     def is_better(self, one: Plan, other: Plan | None) -> bool:
         """Whether a plan's busiest link is enough idler to be worth a change of routes."""
-        return other is not None and self._peak(one) < self._peak(other) * _WORTH_REROUTING
+        return other is not None and self.peak(one) < self.peak(other) * _WORTH_REROUTING
 
     def _due(self, current: Plan, now: float) -> Request | None:
         """Ask for a plan if it is time for one."""
         if self.traffic is None:
             return None
-        rules, peak, since_s = self._rules, self._peak(current), now - self._planned_at
-        soon = peak * (1 + rules.headroom / 4 + self._forecast.rise(self._wake_s))
+        rules, peak, since_s = self._rules, self.peak(current), now - self._planned_at
+        network = current.routes.network
+        wake_s = network.wake_s(network.link_index)
+        soon = peak * (1 + rules.headroom / 4 + self._forecast.rise(wake_s))
         pressed, was_pressed = soon > self._options.alpha + TOLERANCE, self._pressed
         self._pressed = pressed
         may_ask_again = current.links_off and since_s >= rules.interval_s / _EARLY_PLANS
@@ -136,12 +142,11 @@ class Policy:
         else:
             return None
         self._planned_at = now
-        network = current.routes.network
         kept_on = frozenset(self._kept_on(current, now))
         if self._forecast.has_slumped:
             reason += ", and traffic fell by over half, so no more may sleep yet"
             kept_on = _links_on(current)
-        expected = self._forecast.factor(rules.interval_s + self._wake_s)
+        expected = self._forecast.factor(rules.interval_s + wake_s)
         traffic = self.traffic.among(network)
         return Request(reason, traffic, current, expected, rules.headroom, kept_on)
 
@@ -151,18 +156,19 @@ class Policy:
         for device in asleep ^ self._asleep:
             self._changes[device].append(now)
         self._asleep = asleep
-        self._relieved_to = self._peak(running)
+        self._relieved_to = self.peak(running)
 
     def fell_back(self, running: Plan, now: float) -> None:
         """Everything is on again, so a plan is due at the next measurement."""
         self.enacted(running, now)
         self._planned_at = -math.inf
 
-    def _peak(self, running: Plan) -> float:
+    def peak(self, running: Plan) -> float:
+        """The utilization of a plan's busiest link under the newest measurement."""
         if self.traffic is None:
             return 0.0
         try:
-            return peak_utilization(running.routes, self.traffic.among(running.routes.network))
+            return peak_utilization(running.routes, _routed(self.traffic, running))
         except InvalidPlanError:  # Failures have cut the network in two, and all is on already.
             return 0.0
 
@@ -185,6 +191,15 @@ class Policy:
                 yield link.id
 
 
+def _routed(traffic: Traffic, running: Plan) -> Traffic:
+    """Without the routers that the plan has no routes to, since their traffic loads no link."""
+    network = running.routes.network
+    names = {network.nodes[target].id for target in running.routes.targets}
+    if names.issuperset(traffic.nodes):
+        return traffic
+    return traffic.among(network.without(network.node_index.keys() - names, set()))
+
+
 def _links_on(running: Plan) -> frozenset[str]:
     return frozenset(running.routes.network.link_index) - running.links_off
 
@@ -193,10 +208,19 @@ def decide(request: Request, options: Options) -> Decision:
     """Plan with headroom, and judge the plan in the form that the switches would run."""
     traffic, current, reason = request.traffic, request.current, request.reason
     network = current.routes.network
-    peak = peak_utilization(current.routes, traffic)
+    if not network.links:
+        return Decision(f"{reason}; there are no links", None)
+    if not are_connected(network, traffic.terminals(network)):
+        return Decision(f"{reason}; some terminals cannot reach each other", None)
+    try:
+        peak = peak_utilization(current.routes, traffic)
+    except InvalidPlanError:  # A terminal is newer than the routes.
+        peak = math.inf
     # Half the headroom may be used up before a change: all or none would follow every ripple.
     trouble = None
-    if peak * (request.expected + request.headroom / 2) > options.alpha:
+    if peak == math.inf:
+        trouble = "the present routes do not join every terminal"
+    elif peak * (request.expected + request.headroom / 2) > options.alpha:
         trouble = "the present routes are too full"
     elif spot := weak_spot(traffic.scaled(request.expected), current, options):
         trouble = f"the present plan would not survive the loss of {spot}"
