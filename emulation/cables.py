@@ -1,7 +1,7 @@
 """Cables that can be cut, and that take time to wake.
 
 A veth pair has no carrier to pull. Linux's *dormant* state stands in: both ends stay enabled and
-report no carrier until they are told that they are up. A queue of length 0 drops their packets.
+report no carrier until they are told that they are up. Meanwhile a filter drops their packets.
 """
 
 import math
@@ -15,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from emulation.layout import arc_interfaces
+from emulation.queues import Loss, Queues
 from netmodel.network import Network
 
 _RTMGRP_LINK = 1
@@ -27,8 +28,9 @@ class Cables:
     Links are given by their index. Only those that are ever cut, or slow to wake, are watched.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, queues: Queues) -> None:
         self._network = network
+        self._queues = queues
         self._interfaces = arc_interfaces(network)
         self._cuts: dict[str, set[int]] = {}
         """By cause, the links that are cut. A link may have several causes at once."""
@@ -49,31 +51,31 @@ class Cables:
             self._cuts[cause] = chosen
             self._watch(chosen)
             self._block(chosen)
-            self._batch("ip", "link set dev {} state dormant", chosen)
+            self._set(chosen, "state dormant")
 
     def repair(self, cause: str) -> None:
         with self._lock:
             self._cuts.pop(cause, None)
-            self._block(self._blocked)  # Open vSwitch resets the queue of a port that it adds.
             self._review()
 
     def _watch(self, links: Iterable[int]) -> None:
         new = set(links) - self._watched
-        self._batch("ip", "link set dev {} mode dormant", new)
+        self._set(new, "mode dormant")
         self._watched |= new
 
     def _block(self, links: set[int]) -> None:
-        self._batch("tc", "qdisc replace dev {} root pfifo limit 0", links)
+        self._queues.drop(links, 1, Loss.NO_CARRIER)
         self._blocked |= links
 
     def _ends(self, link: int) -> list[str]:
         return self._interfaces[2 * link : 2 * link + 2]
 
-    def _batch(self, program: str, line: str, links: set[int]) -> None:
-        """Run a line of `ip` or `tc` for both ends of each link."""
-        lines = "".join(line.format(name) + "\n" for link in links for name in self._ends(link))
+    def _set(self, links: set[int], setting: str) -> None:
+        """Run `ip link set` on both ends of each link."""
+        names = (name for link in links for name in self._ends(link))
+        lines = "".join(f"link set dev {name} {setting}\n" for name in names)
         if lines:
-            subprocess.run([program, "-batch", "-"], input=lines, text=True, check=True)
+            subprocess.run(["ip", "-batch", "-"], input=lines, text=True, check=True)
 
     def _run(self) -> None:
         with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK) as changes:
@@ -106,8 +108,8 @@ class Cables:
         waking = dormant.difference(*self._cuts.values())
         ready_at = {link: self._ready_time(link, now) for link in waking}
         due = {link for link in waking if ready_at[link] <= now}
-        self._batch("tc", "qdisc replace dev {} root pfifo limit 1000", due)
-        self._batch("ip", "link set dev {} state up", due)
+        self._queues.drop(due, 0, Loss.NO_CARRIER)
+        self._set(due, "state up")
         self._blocked -= due
         self._ready_at = {link: ready_at[link] for link in waking - due}
 

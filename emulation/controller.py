@@ -1,6 +1,7 @@
 """The controller as the emulation sees it: a process, an OpenFlow socket and an HTTP address."""
 
 import json
+import os
 import subprocess
 import time
 from collections.abc import Sequence
@@ -11,21 +12,31 @@ from typing import Any, Self
 
 from emulation.machine import EmulationError
 from netmodel.errors import InputError
-from netmodel.processes import start_child
+from netmodel.processes import Child, start_child
 from netmodel.wording import last_words
 
 _STOP_TIMEOUT_S = 120
+# A stopped process cannot see that its parent is gone. This wakes it once its own lifeline closes.
+_STALL_SCRIPT = 'kill -STOP "$@"; read -r _; kill -CONT "$@"'
+
+
+def state_folder(folder: Path) -> Path:
+    """Where the controllers that log to this folder save their state."""
+    return folder / "state"
 
 
 class ControllerProcess:
     """A running controller, outside the private namespaces so that a browser can reach it.
 
     The command must print one line of JSON, with its `http` address, once it listens.
+    The controller saves its state beside its log, and never among the user's own.
     """
 
     def __init__(self, command: Sequence[str], log: Path) -> None:
         self._command = list(command)
         self._log = log
+        self._environment = os.environ | {"XDG_STATE_HOME": str(state_folder(log.parent))}
+        self._stall: Child | None = None
         self._is_killed = False
         self._reconfigurations_before = 0
         log.write_bytes(b"")
@@ -36,7 +47,9 @@ class ControllerProcess:
         # This is the user's own command, which watches no lifeline. The kernel ends it instead.
         command = ["setpriv", "--pdeathsig", "KILL", *self._command]
         with self._log.open("a") as errors:
-            self._process = start_child(command, output=subprocess.PIPE, errors=errors)
+            self._process = start_child(
+                command, output=subprocess.PIPE, errors=errors, environment=self._environment
+            )
         assert self._process.stdout
         try:
             if not (line := self._process.stdout.readline()):
@@ -54,23 +67,44 @@ class ControllerProcess:
         self._is_killed = True
         self.__exit__()
 
+    def stall_planner(self) -> None:
+        """Stop the controller's child processes, which do its planning, until `resume_planner`."""
+        threads = Path(f"/proc/{self._process.pid}/task").iterdir()
+        children = [pid for thread in threads for pid in _children_of(thread)]
+        with self._log.open("a") as errors:
+            self._stall = start_child(
+                ["sh", "-c", f"({_STALL_SCRIPT}) 2>/dev/null", "stall", *children],
+                output=subprocess.DEVNULL,
+                errors=errors,
+            )
+
+    def resume_planner(self) -> None:
+        if self._stall:
+            self._stall.communicate()
+            self._stall = None
+
     @property
     def reconfigurations(self) -> int:
         return self._reconfigurations_before + int(self.state().get("reconfigurations", 0))
 
     def state(self) -> dict[str, Any]:
         """What `/api/state` says, or nothing while the controller is killed."""
-        if self._is_killed:
-            return {}
+        return {} if self._is_killed else self._fetch("/api/state")
+
+    def network(self) -> dict[str, Any]:
+        """The network as the controller knows it, in the form of a network file."""
+        return self._fetch("/api/network")
+
+    def _fetch(self, path: str) -> dict[str, Any]:
         connection = HTTPConnection(self.http, timeout=60)
         try:
-            connection.request("GET", "/api/state")
-            state: dict[str, Any] = json.load(connection.getresponse())
+            connection.request("GET", path)
+            answer: dict[str, Any] = json.load(connection.getresponse())
         except (OSError, HTTPException):
             raise self._death() from None
         finally:
             connection.close()
-        return state
+        return answer
 
     def wait_until_ready(self, timeout_s: float) -> None:
         deadline = time.monotonic() + timeout_s
@@ -85,6 +119,7 @@ class ControllerProcess:
     def stop(self, wake_s: float, *, after_faults: bool) -> None:
         """Have it wake everything and exit. If cables are cut, it may fail at the first."""
         good_statuses = (0, 1) if after_faults else (0,)
+        self.resume_planner()
         self._process.terminate()
         with suppress(subprocess.TimeoutExpired):
             if self._process.wait(_STOP_TIMEOUT_S + wake_s) in good_statuses:
@@ -106,5 +141,42 @@ class ControllerProcess:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.resume_planner()
         with self._process:
             self._process.kill()
+
+
+def _children_of(thread: Path) -> list[str]:
+    with suppress(FileNotFoundError):  # The thread has just ended.
+        return (thread / "children").read_text().split()
+    return []
+
+
+class Controllers:
+    """The controller in charge, and the standby that is to follow it, if there is one."""
+
+    def __init__(self, first: ControllerProcess, standby: ControllerProcess | None) -> None:
+        self.active = first
+        self._standby = standby
+        self._reconfigurations_before = 0
+        self._failed_over_at: float | None = None
+        self.takeover_s: float | None = None
+        """From the failover until the standby said that it was ready."""
+
+    def fail_over(self) -> None:
+        assert self._standby
+        self._reconfigurations_before = self.active.reconfigurations
+        self._failed_over_at = time.monotonic()
+        self.active.kill()
+        self.active, self._standby = self._standby, None
+
+    def state(self) -> dict[str, Any]:
+        """That of the active controller. Call it often, since it also times the takeover."""
+        state = self.active.state()
+        if self._failed_over_at and self.takeover_s is None and state.get("ready"):
+            self.takeover_s = time.monotonic() - self._failed_over_at
+        return state
+
+    @property
+    def reconfigurations(self) -> int:
+        return self._reconfigurations_before + self.active.reconfigurations

@@ -12,16 +12,16 @@ from typing import Protocol
 import numpy as np
 
 from emulation import layout
-from emulation.controller import ControllerProcess
+from emulation.controller import Controllers
 from emulation.faults import Injector, VirtualQueues
 from emulation.inside import Lab
 from emulation.machine import EmulationError
 from emulation.packets import FRAME_BYTES, Tally
 from emulation.results import Result, Step, StepRecorder
 from emulation.sandbox import Sandbox
-from emulation.scenario import Event, surge_factor
+from emulation.scenario import Event, Failover, Mute, surge_factor
+from emulation.startup import Launch, Startup
 from netmodel.arrays import Floats
-from netmodel.formats.native import write_network
 from netmodel.network import Network
 from netmodel.traffic import Traffic
 
@@ -50,11 +50,14 @@ class Setup:
     network: Network
     matrices: Sequence[tuple[datetime, Traffic]]
     step_s: float
-    controller_command: Callable[[Path, str, bool], Sequence[str]]
-    """From a network file, an OpenFlow address, and whether devices may sleep."""
+    controller_command: Callable[[Launch], Sequence[str]]
     peak_packets_per_s: float | None = None
     """None finds a rate that this machine forwards."""
     events: list[Event] = field(default_factory=list)
+    discover: bool = False
+    """The controller gets no file, and the hosts share one subnet."""
+    shape: bool = True
+    """Links lose what is beyond their capacity."""
 
 
 def emulate(setup: Setup, observer: Observer) -> Result:
@@ -75,8 +78,8 @@ def _busiest_matrix(setup: Setup) -> Traffic:
 class _Day:
     """A running emulation.
 
-    The controller starts twice. The first only routes, so that a packet rate can be tried. That
-    rate gives the scale of the capacities, which the second controller needs from its start.
+    Unless the packet rate is given, the controller starts twice. The first only routes, so that
+    a rate can be tried. That gives the scale of the capacities, which the second needs.
     """
 
     def __init__(self, setup: Setup, observer: Observer, stack: ExitStack) -> None:
@@ -84,30 +87,33 @@ class _Day:
         self._observer = observer
         self._busiest = _busiest_matrix(setup)
         self._terminals = self._busiest.terminals(setup.network)
-        network = layout.wired(setup.network, self._terminals)
-        self._network = network
-        observer.stage(f"Starting {len(network.nodes)} switches")
+        self._network = layout.wired(setup.network, self._terminals, flat=setup.discover)
+
+        observer.stage(f"Starting {len(self._network.nodes)} switches")
         self._sandbox = stack.enter_context(Sandbox())
-        self._socket = self._sandbox.folder / "openflow:6653"
-        with self._controller_for(network, may_sleep=False) as controller:
-            self._sandbox.call(Lab.build, network, self._socket)
-            self._wait_for(controller)
-            self._rate = setup.peak_packets_per_s or self._find_rate()
+        startup = Startup(self._sandbox, setup.controller_command, discover=setup.discover)
+        has_standby = any(isinstance(event, Failover) for event in setup.events)
+        mutable = {event.router for event in setup.events if isinstance(event, Mute)}
+        sockets = startup.sockets if has_standby else startup.sockets[:1]
+        self._sandbox.call(Lab.build, self._network, *sockets, mutable=mutable)
+
+        if setup.peak_packets_per_s:
+            self._rate = setup.peak_packets_per_s
+        else:
+            observer.stage("Finding a packet rate that this machine forwards")
+            with startup.trial_controller(self._network):
+                self._rate = self._find_rate()
         self._scale = self._rate * _MBIT_PER_PACKET / self._busiest.total_mbps
+        self._scaled = layout.scaled(self._network, self._scale)
         self._before = self._sandbox.call(Lab.settle)
+        if setup.shape:
+            self._sandbox.call(Lab.shape, self._scaled.arc_capacity_mbps)
+
         observer.stage("Starting the controller")
-        scaled = layout.scaled(network, self._scale)
-        self._controller = stack.enter_context(self._controller_for(scaled, may_sleep=True))
-        self._wait_for(self._controller)
-
-    def _controller_for(self, network: Network, *, may_sleep: bool) -> ControllerProcess:
-        file = self._sandbox.folder / "network.json"
-        write_network(network, file)
-        command = self._setup.controller_command(file, f"unix:{self._socket}", may_sleep)
-        return ControllerProcess(command, self._sandbox.folder / "controller.log")
-
-    def _wait_for(self, controller: ControllerProcess) -> None:
-        controller.wait_until_ready(60 + len(self._network.nodes))
+        first = stack.enter_context(startup.controller(self._scaled))
+        self._discovery_s = startup.wait_for(first, self._scaled)
+        standby = stack.enter_context(startup.standby(self._scaled)) if has_standby else None
+        self._controllers = Controllers(first, standby)
 
     def _packets_per_s(self, traffic: Traffic, peak_rate: float) -> Floats:
         mbps = traffic.toward(self._network)[:, self._terminals].T
@@ -115,7 +121,6 @@ class _Day:
 
     def _find_rate(self) -> float:
         """Halve a guess until half as much again loses nothing on a network at rest."""
-        self._observer.stage("Finding a packet rate that this machine forwards")
         # One thread polls all ports, so a larger network forwards fewer packets.
         rate = 1000 * min(1.0, (50 / len(self._network.nodes)) ** 0.8)
         for _ in range(_TRIALS):
@@ -130,25 +135,37 @@ class _Day:
 
     def play(self) -> Result:
         bridge = layout.bridge_name(self._network.nodes[0])
-        self._observer.started(self._controller.http, self._sandbox.folder, bridge, self._rate)
-        setup, controller = self._setup, self._controller
+        setup, controllers = self._setup, self._controllers
+        self._observer.started(controllers.active.http, self._sandbox.folder, bridge, self._rate)
         self._index = 0
-        guard = controller.state()["guard"]
-        self._queues = VirtualQueues(self._network.arc_capacity_mbps * self._scale * guard)
+        guard = controllers.state()["guard"]
+        self._queues = VirtualQueues(self._scaled.arc_capacity_mbps * guard)
+        earlier_drops = self._sandbox.call(Lab.ports).queue_drops
         self._faults = Injector(
-            setup.events, self._sandbox, controller, self._offer, self._observer.injected
+            setup.events,
+            self._scaled,
+            self._sandbox,
+            controllers,
+            self._offer,
+            self._observer.injected,
         )
         steps = tuple(self._play_step(index) for index in range(len(setup.matrices)))
-        packets = self._sandbox.call(Lab.settle) - self._before
-        outcomes = self._faults.outcomes(self._queues)
-        reconfigurations = controller.reconfigurations
-        self._observer.stage("Waking everything")
-        if controller.state():
-            wake_s = self._network.wake_s(self._network.link_index)
-            controller.stop(wake_s, after_faults=bool(setup.events))
-        return Result(
-            steps, packets, reconfigurations, self._network.full_power_w, self._rate, outcomes
+        result = Result(
+            steps=steps,
+            packets=self._sandbox.call(Lab.settle) - self._before,
+            reconfigurations=controllers.reconfigurations,
+            full_power_w=self._network.full_power_w,
+            peak_packets_per_s=self._rate,
+            events=self._faults.outcomes(self._queues),
+            queue_drops=self._sandbox.call(Lab.ports).queue_drops - earlier_drops,
+            discovery_s=self._discovery_s,
+            takeover_s=controllers.takeover_s,
         )
+        self._observer.stage("Waking everything")
+        if controllers.state():
+            wake_s = self._network.wake_s(self._network.link_index)
+            controllers.active.stop(wake_s, after_faults=bool(setup.events))
+        return result
 
     def _offer(self) -> None:
         """Send the current step's matrix, with the surges that are under way."""
@@ -172,7 +189,7 @@ class _Day:
             self._faults.act(time.monotonic())
             ports = self._sandbox.call(Lab.ports)
             recorder.see_ports(ports)
-            recorder.see_state(self._controller.state(), time.monotonic())
+            recorder.see_state(self._controllers.state(), time.monotonic())
             self._queues.see(ports)
             span_s = np.linspace(recorder.began, ports.time, 50) - self._faults.began
             surge = fmean(surge_factor(setup.events, at_s, at_s) for at_s in span_s)

@@ -4,18 +4,19 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from emulation.controller import ControllerProcess
-from emulation.inside import Lab
+from emulation import scenario
+from emulation.controller import Controllers
+from emulation.inside import ETHERNET_MTU, Lab
 from emulation.packets import FRAME_BYTES
 from emulation.ports import PortSample
 from emulation.sandbox import Sandbox
-from emulation.scenario import Cut, Event, Kill, Repair, Restart, Surge, describe
+from emulation.scenario import Event, LastingEvent, describe
 from netmodel.arrays import Floats
+from netmodel.network import Network
 
 _IN_FLIGHT_S = 0.1
 _FEW_PACKETS = 20
@@ -66,11 +67,11 @@ class VirtualQueues:
 
 
 class _Action(NamedTuple):
-    """The start of an event, or with no event the end of one."""
+    """The start or the end of an event."""
 
     at_s: float
-    event: Event | None
-    run: Callable[[], object]
+    event: Event
+    is_start: bool
 
 
 class Injector:
@@ -79,34 +80,25 @@ class Injector:
     def __init__(
         self,
         events: list[Event],
+        network: Network,
         sandbox: Sandbox,
-        controller: ControllerProcess,
+        controllers: Controllers,
         traffic_changed: Callable[[], None],
         tell: Callable[[str], None],
     ) -> None:
+        """`network` has the capacities of the emulated links, not the real ones."""
+        self._network = network
         self._sandbox = sandbox
+        self._controllers = controllers
+        self._traffic_changed = traffic_changed
         self._tell = tell
         self.began = time.monotonic()
         self._started: list[tuple[Event, float]] = []
         self._agenda: list[_Action] = []
         for event in events:
-            start: Callable[[], object]
-            end: Callable[[], object]
-            match event:
-                case Cut(link=link):
-                    start = partial(sandbox.call, Lab.cut, link)
-                case Repair(link=link):
-                    start = partial(sandbox.call, Lab.repair, link)
-                case Restart(router=router):
-                    start = partial(sandbox.call, Lab.power, router, False)
-                    end = partial(sandbox.call, Lab.power, router, True)
-                case Surge():
-                    start, end = traffic_changed, traffic_changed
-                case Kill():
-                    start, end = controller.kill, controller.start
-            self._agenda.append(_Action(event.at_s, event, start))
-            if isinstance(event, Restart | Surge | Kill):
-                self._agenda.append(_Action(event.at_s + event.for_s, None, end))
+            self._agenda.append(_Action(event.at_s, event, is_start=True))
+            if isinstance(event, LastingEvent):
+                self._agenda.append(_Action(event.at_s + event.for_s, event, is_start=False))
         self._agenda.sort(key=lambda action: action.at_s)
 
     @property
@@ -117,10 +109,46 @@ class Injector:
         """Do all that is due by this time."""
         while self._agenda and self.next_at <= until:
             action = self._agenda.pop(0)
-            if action.event:
+            if action.is_start:
                 self._tell(describe(action.event))
                 self._started.append((action.event, time.monotonic()))
-            action.run()
+            self._apply(action.event, action.is_start)
+
+    def _apply(self, event: Event, is_start: bool) -> None:
+        call, controller = self._sandbox.call, self._controllers.active
+        match event:
+            case scenario.Cut(link=link):
+                call(Lab.cut, link)
+            case scenario.Drop(link=link, share=share):
+                call(Lab.drop, link, share if is_start else 0)
+            case scenario.Mtu(link=link, bytes=mtu_bytes):
+                call(Lab.set_mtu, link, mtu_bytes if is_start else ETHERNET_MTU)
+            case scenario.Repair(link=link):
+                call(Lab.repair, link)
+            case scenario.Foreign(link=link, share=share):
+                capacity_mbps = self._network.links[self._network.link_index[link]].capacity_mbps
+                call(Lab.load, link, share * capacity_mbps if is_start else 0)
+            case scenario.Restart(router=router):
+                call(Lab.power, router, on=not is_start)
+            case scenario.Wipe(router=router, what=what):
+                call(Lab.wipe, router, rules=what == "rules", groups=what == "groups")
+            case scenario.Fill(router=router):
+                call(Lab.fill, router, is_full=is_start)
+            case scenario.Mute(router=router):
+                call(Lab.mute, router, is_muted=is_start)
+            case scenario.Surge():
+                self._traffic_changed()
+            case scenario.Kill() if is_start:
+                controller.kill()
+            case scenario.Kill():
+                controller.start()
+            case scenario.Stall() if is_start:
+                controller.stall_planner()
+            case scenario.Stall():
+                controller.resume_planner()
+            case scenario.Failover():
+                self._controllers.fail_over()
+                self._tell(f"the live page is now at http://{self._controllers.active.http}/")
 
     def outcomes(self, queues: VirtualQueues) -> tuple[Outcome, ...]:
         """Blame each lost packet on the last event that began before it could arrive."""

@@ -5,6 +5,8 @@ from collections import Counter
 from dataclasses import replace
 from ipaddress import IPv4Network
 
+import numpy as np
+
 from netmodel.arrays import Ints
 from netmodel.errors import InputError
 from netmodel.network import Edge, Network, Node
@@ -15,8 +17,11 @@ TEST_ADDRESSES = IPv4Network("198.18.0.0/15")
 MAX_SWITCHES = 1000
 
 
-def wired(network: Network, terminals: Ints) -> Network:
-    """Number the switches and ports, and give each terminal one host. A file's own are replaced."""
+def wired(network: Network, terminals: Ints, *, flat: bool = False) -> Network:
+    """Number the switches and ports, and give each terminal one host. A file's own are replaced.
+
+    Each host has a subnet of its own, or if `flat` one address in a subnet that they all share.
+    """
     if len(network.nodes) > MAX_SWITCHES:
         raise InputError(
             f"{len(network.nodes):,} routers are over the {MAX_SWITCHES:,} that can be emulated"
@@ -37,9 +42,27 @@ def wired(network: Network, terminals: Ints) -> Network:
         edges: tuple[Edge, ...] = ()
         if index in terminals:
             mac = "02:00:00:00:" + index.to_bytes(2).hex(":")
-            edges = (Edge(next_port(node.id), next(prefixes), mac),)
+            prefix = IPv4Network(TEST_ADDRESSES[index + 1]) if flat else next(prefixes)
+            edges = (Edge(next_port(node.id), prefix, mac),)
         nodes.append(replace(node, dpid=index + 1, edge=edges))
     return replace(network, nodes=tuple(nodes), links=links)
+
+
+def is_flat(prefix: IPv4Network) -> bool:
+    """Whether the host with this prefix reaches the others directly, with no gateway."""
+    return prefix.num_addresses == 1
+
+
+def declared_terminals(network: Network) -> Ints:
+    """The routers that are terminals whatever the traffic."""
+    return np.flatnonzero([node.is_terminal for node in network.nodes])
+
+
+def with_equal_capacities(network: Network) -> Network:
+    """Give each link the capacity of the fastest."""
+    fastest_mbps = max((link.capacity_mbps for link in network.links), default=0.0)
+    links = (replace(link, capacity_mbps=fastest_mbps) for link in network.links)
+    return replace(network, links=tuple(links))
 
 
 def scaled(network: Network, factor: float) -> Network:

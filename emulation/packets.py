@@ -11,27 +11,39 @@ from netmodel.arrays import Floats
 
 FRAME_BYTES = 128
 ETHERTYPE_IPV4 = 0x0800
+DISCARD_PORT = 9
+ANY_GATEWAY = bytes.fromhex("020000ffffff")
+"""Where the switches route, they take packets that are sent to any MAC address."""
 
 _MAGIC = b"grnisp"
-_DISCARD_PORT = 9
 _IPV4_HEADER = 0x45  # Version 4, and five words long.
 _TTL = 255
 _UDP = 17
 _HEADERS = struct.Struct("!6s6sH BBHIBBHII HHHH")
 _PAYLOAD = struct.Struct(f"!6sQ{FRAME_BYTES - _HEADERS.size - 14}x")
 _IP_BYTES = FRAME_BYTES - 14
-_ANY_GATEWAY = bytes.fromhex("020000ffffff")
+_ARP = struct.Struct("!6s6sH HHBBH 6sI6sI 18x")
+_ETHERTYPE_ARP = 0x0806
 
 
-def frame(source_mac: bytes, source: int, target: int, sequence: int) -> bytes:
+def frame(
+    source_mac: bytes, source: int, target: int, sequence: int, to_mac: bytes = ANY_GATEWAY
+) -> bytes:
     """An Ethernet frame with a UDP datagram between two IPv4 addresses."""
     # The ones' complement sum of the header's 16-bit words is their sum modulo 0xFFFF.
     words = (_IPV4_HEADER << 8) + _IP_BYTES + (_TTL << 8 | _UDP) + source + target
     checksum = -words % 0xFFFF
     ip = _IPV4_HEADER, 0, _IP_BYTES, 0, _TTL, _UDP, checksum, source, target
-    udp = _DISCARD_PORT, _DISCARD_PORT, _IP_BYTES - 20, 0
-    headers = _HEADERS.pack(_ANY_GATEWAY, source_mac, ETHERTYPE_IPV4, *ip, *udp)
+    udp = DISCARD_PORT, DISCARD_PORT, _IP_BYTES - 20, 0
+    headers = _HEADERS.pack(to_mac, source_mac, ETHERTYPE_IPV4, *ip, *udp)
     return headers + _PAYLOAD.pack(_MAGIC, sequence)
+
+
+def announcement(mac: bytes, address: int) -> bytes:
+    """A gratuitous ARP request, as a host sends when it takes an address (RFC 5227)."""
+    ethernet = b"\xff" * 6, mac, _ETHERTYPE_ARP
+    request = 1, ETHERTYPE_IPV4, 6, 4, 1  # The kinds and lengths of address, and the operation.
+    return _ARP.pack(*ethernet, *request, mac, address, bytes(6), address)
 
 
 def sequence_of(data: bytes) -> int | None:

@@ -4,9 +4,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from emulation.layout import arc_interfaces
+from emulation.queues import Queues
 from netmodel.arrays import Floats
 from netmodel.network import Network
 
@@ -21,28 +20,21 @@ class PortSample:
     links_down: frozenset[str]
     """Links with both ports disabled."""
     sent_bytes: Floats
-    """By arc."""
+    """By arc, and without the controller's probes."""
+    queue_drops: int
+    """The packets that have found a link full, so far."""
 
 
-def sample_ports(network: Network) -> PortSample:
+def sample_ports(network: Network, queues: Queues) -> PortSample:
     names = arc_interfaces(network)
-    sent_bytes = _sent_bytes()
+    sent_bytes, queue_drops = queues.counters()
     now = time.monotonic()
     links_down = frozenset(
         link.id
         for link, end_a, end_b in zip(network.links, names[::2], names[1::2], strict=True)
         if not (_is_enabled(end_a) or _is_enabled(end_b))
     )
-    return PortSample(now, links_down, np.array([sent_bytes[name] for name in names]))
-
-
-def _sent_bytes() -> dict[str, float]:
-    """By interface. The table has two lines of headings, and eight columns for what came in."""
-    counters = {}
-    for line in Path("/proc/self/net/dev").read_text().splitlines()[2:]:
-        name, numbers = line.split(":")
-        counters[name.strip()] = float(numbers.split()[8])
-    return counters
+    return PortSample(now, links_down, sent_bytes, queue_drops)
 
 
 def _is_enabled(interface: str) -> bool:

@@ -8,15 +8,26 @@ import socket
 import threading
 import time
 from collections import deque
-from contextlib import suppress
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from ipaddress import IPv4Network
 from pathlib import Path
 
 import numpy as np
 
+from emulation.layout import is_flat
 from emulation.machine import EmulationError
-from emulation.packets import ETHERTYPE_IPV4, Ledger, Tally, frame, sequence_of
+from emulation.packets import (
+    ANY_GATEWAY,
+    DISCARD_PORT,
+    ETHERTYPE_IPV4,
+    Ledger,
+    Tally,
+    announcement,
+    frame,
+    sequence_of,
+)
 from netmodel.arrays import Floats
 
 OVERDUE_S = 3.0
@@ -38,17 +49,27 @@ class Host:
     prefix: IPv4Network
     mac: str
 
+    @property
+    def is_flat(self) -> bool:
+        return is_flat(self.prefix)
+
+    @property
+    def addresses(self) -> range:
+        """Those to replay. Open vSwitch's userspace hash ignores UDP ports, so many are best."""
+        if self.is_flat:
+            return range(int(self.prefix[0]), int(self.prefix[0]) + 1)
+        return range(int(self.prefix[_FIRST_ADDRESS]), int(self.prefix[-1]))
+
 
 class Replay:
     """A constant-bit-rate traffic generator: one thread, with a raw socket in each host."""
 
     def __init__(self, hosts: list[Host]) -> None:
+        self._hosts = hosts
         self._sockets = [_socket_in(host) for host in hosts]
+        self._sinks = [_sink_in(host) for host in hosts if host.is_flat]
         self._macs = [bytes.fromhex(host.mac.replace(":", "")) for host in hosts]
-        # Open vSwitch's userspace hash ignores UDP ports, so the addresses must vary.
-        self._addresses = [
-            range(int(host.prefix[_FIRST_ADDRESS]), int(host.prefix[-1])) for host in hosts
-        ]
+        self._addresses = [host.addresses for host in hosts]
         self._random = random.Random(0)
         self._phases = np.random.default_rng(0)
         self._ledger = Ledger()
@@ -58,6 +79,13 @@ class Replay:
         self._lock = threading.Lock()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
+
+    def announce(self, macs: Collection[str]) -> None:
+        """Have the hosts with these MAC addresses say where they are."""
+        for index, host in enumerate(self._hosts):
+            if host.mac in macs:
+                with suppress(OSError):  # It is asked again for as long as it stays unknown.
+                    self._sockets[index].send(announcement(self._macs[index], host.addresses[0]))
 
     def offer(self, packets_per_s: Floats, seconds: float) -> None:
         """From now, and for this long only, send at these rates between hosts."""
@@ -119,28 +147,43 @@ class Replay:
             source_address = self._random.choice(self._addresses[source])
             target_address = self._random.choice(self._addresses[target])
             sequence = self._ledger.send(target, now)
-            data = frame(self._macs[source], source_address, target_address, sequence)
+            to_mac = self._macs[target] if self._hosts[target].is_flat else ANY_GATEWAY
+            data = frame(self._macs[source], source_address, target_address, sequence, to_mac)
             with suppress(OSError):  # The ledger holds it, so it counts as lost.
                 self._sockets[source].send(data)
 
 
 def _socket_in(host: Host) -> socket.socket:
-    """A socket stays in the network namespace where it was made."""
-    with (
-        Path("/proc/thread-self/ns/net").open() as home,
-        Path(f"/proc/{host.pid}/ns/net").open() as away,
-    ):
-        _enter(away.fileno())
-        try:
-            channel = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
-            channel.bind((host.interface, ETHERTYPE_IPV4))
-        finally:
-            _enter(home.fileno())
+    with namespace_of(host.pid):
+        channel = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
+        channel.bind((host.interface, ETHERTYPE_IPV4))
     try:
         channel.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
     except PermissionError:
         channel.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
     return channel
+
+
+def _sink_in(host: Host) -> socket.socket:
+    """An open port that nobody reads. A closed one would answer packets with ICMP errors."""
+    with namespace_of(host.pid):
+        sink = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        sink.bind((str(host.prefix[0]), DISCARD_PORT))
+    return sink
+
+
+@contextmanager
+def namespace_of(pid: int) -> Iterator[None]:
+    """Visit the network namespace of a process. A socket stays in the one where it was made."""
+    with (
+        Path("/proc/thread-self/ns/net").open() as home,
+        Path(f"/proc/{pid}/ns/net").open() as away,
+    ):
+        _enter(away.fileno())
+        try:
+            yield
+        finally:
+            _enter(home.fileno())
 
 
 def _enter(namespace: int) -> None:

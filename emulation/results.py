@@ -46,6 +46,12 @@ class Result:
     full_power_w: float
     peak_packets_per_s: float
     events: tuple[Outcome, ...]
+    queue_drops: int
+    """The packets that found a link full."""
+    discovery_s: float | None
+    """Until a controller with no file knew every link and host."""
+    takeover_s: float | None
+    """From a failover until the standby was ready."""
 
     @property
     def saving(self) -> float:

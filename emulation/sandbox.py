@@ -50,6 +50,7 @@ class Sandbox:
         }
         for name in ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"):
             environment[name] = str(self.folder)
+        environment["XDG_STATE_HOME"] = str(self.folder)  # For a controller that runs inside.
         environment["PATH"] = search_path()
         return environment
 

@@ -98,6 +98,9 @@ def summary(result: Result) -> dict[str, Any]:
         "packets_lost": result.packets.lost,
         "packets_duplicated": result.packets.duplicated,
         "packets_misdelivered": result.packets.misdelivered,
+        "queue_drops": result.queue_drops,
+        "discovery_s": result.discovery_s,
+        "takeover_s": result.takeover_s,
         "reconfigurations": result.reconfigurations,
         "saving": result.saving,
         "peak_utilization": result.peak_utilization,
@@ -121,6 +124,12 @@ def run_facts(result: Result) -> dict[str, str]:
         "Packets": f"{packets.sent:,} sent, {packets.lost:,} lost, "
         f"{packets.duplicated:,} duplicated, {packets.misdelivered:,} misdelivered",
     }
+    if result.queue_drops:
+        facts["Overload"] = f"{result.queue_drops:,} packets found a link full"
+    if result.discovery_s is not None:
+        facts["Discovery"] = f"every link and host was known after {result.discovery_s:.1f} s"
+    if result.takeover_s is not None:
+        facts["Takeover"] = f"the standby was in charge after {result.takeover_s:.1f} s"
     for number, outcome in enumerate(result.events, start=1):
         facts[f"Fault {number}"] = f"at {outcome.at_s:g} s, {outcome.event}: {_harm(outcome)}"
     return facts

@@ -1,6 +1,7 @@
 """`greenisp emulate` and `greenisp demo`."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -57,8 +58,15 @@ def emulate(
     ] = None,
     scenario: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Faults to inject: cut, repair, restart, surge, kill."),
+        Option(metavar="FILE", help="Faults to inject, such as cuts, surges and crashes."),
     ] = None,
+    discover: Annotated[
+        bool,
+        Option("--discover", help="Give the controller no file, so that it discovers the network."),
+    ] = False,
+    shape: Annotated[
+        bool, Option(help="Limit each link to its capacity, so that an overload loses packets.")
+    ] = True,
     poll: Annotated[
         float | None,
         Option(metavar="SECONDS", help="Between counter readings. Default: a fifth of a step."),
@@ -94,7 +102,9 @@ def emulate(
     """Replay traffic as real packets through Mininet, with the controller."""
     from emulation.day import Setup
     from emulation.day import emulate as play
+    from emulation.layout import with_equal_capacities
     from emulation.scenario import load_scenario
+    from emulation.startup import Launch
     from greenisp.emulated import EmulationProgress, print_summary, run_facts, summary
     from greenisp.inputs import read_inputs
     from greenisp.report import page, sources
@@ -107,6 +117,12 @@ def emulate(
     require_writable(report)
     tariff = Tariff(price, carbon)
     inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
+    if discover:
+        inputs = replace(inputs, network=with_equal_capacities(inputs.network))
+        inputs.notes.assume(
+            "with --discover, each link is as fast as the fastest: an emulated port cannot tell "
+            "the controller its speed"
+        )
     limit_s = 0.3 * step_seconds if time_limit is None else time_limit
     options = Options(method, inputs.alpha, limit_s, gap, solver, seed, protect)
     trace = inputs.day(profile)
@@ -121,6 +137,7 @@ def emulate(
     poll_s = step_seconds / _POLLS_PER_STEP if poll is None else poll
     flags = {
         "http": http,
+        "poll": poll_s,
         "interval": step_seconds / 2 if interval is None else interval,
         "min-dwell": step_seconds / 2 if min_dwell is None else min_dwell,
         "guard": guard,
@@ -135,13 +152,27 @@ def emulate(
         "seed": seed,
     }
 
-    def controller_command(file: Path, listen: str, may_sleep: bool) -> list[str]:
-        every = flags | {"listen": listen, "poll": poll_s if may_sleep else _NEVER_S}
-        program = [sys.executable, "-P", "-m", "greenisp", "controller", str(file), "--json"]
-        return program + [f"--{flag}={value}" for flag, value in every.items() if value is not None]
+    def controller_command(launch: Launch) -> list[str]:
+        command = [sys.executable, "-P", "-m", "greenisp", "controller", "--json"]
+        given = flags | {"listen": launch.listen, "capacity": launch.capacity_mbps}
+        if launch.file:
+            command.append(str(launch.file))
+        if not launch.may_sleep:
+            given["poll"] = _NEVER_S
+        if launch.is_standby:
+            command.append("--standby")
+            given["http"] = f"{http.rpartition(':')[0]}:0"
+        return command + [f"--{flag}={value}" for flag, value in given.items() if value is not None]
 
     setup = Setup(
-        inputs.network, trace.sample(steps), step_seconds, controller_command, packet_rate, events
+        inputs.network,
+        trace.sample(steps),
+        step_seconds,
+        controller_command,
+        peak_packets_per_s=packet_rate,
+        events=events,
+        discover=discover,
+        shape=shape,
     )
     with EmulationProgress(setup) as progress:
         result = play(setup, progress)
