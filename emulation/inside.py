@@ -40,7 +40,7 @@ class Lab:
             Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
         limit = min(_OPEN_FILES, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
         resource.setrlimit(resource.RLIMIT_NOFILE, (limit, limit))
-        ovs.start_daemons(folder)
+        self._vswitchd = ovs.start_daemons(folder)
 
     def run(self, *command: str) -> str:
         """Run a program inside, and return its output."""
@@ -70,6 +70,8 @@ class Lab:
         self._queues.shape(arc_capacity_mbps)
 
     def ports(self) -> PortSample:
+        if self._vswitchd.poll() is not None:
+            raise EmulationError(f"Open vSwitch ended with status {self._vswitchd.returncode}")
         if not self._cables.thread.is_alive():
             raise EmulationError("the model of cuts and wake times broke down")
         return sample_ports(self._network, self._queues)

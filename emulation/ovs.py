@@ -29,13 +29,19 @@ def run(*command: str) -> str:
     return done.stdout
 
 
-def start_daemons(folder: Path) -> None:
+def start_daemons(folder: Path) -> "subprocess.Popen[bytes]":
+    """Start the database and the switch, and return the latter. They end with the namespaces."""
     database, socket = folder / "conf.db", folder / "db.sock"
-    daemon = ("--detach", "--no-chdir", "--pidfile", "--log-file", "-vconsole:err")
+    daemon = ("--no-chdir", "--pidfile", "--log-file", "-vconsole:err")
     run("ovsdb-tool", "create", str(database))
-    run("ovsdb-server", str(database), f"--remote=punix:{socket}", *daemon)
-    run("ovs-vsctl", "--no-wait", "init", "--", "set", "Open_vSwitch", ".", *_TUNING)
-    run("ovs-vswitchd", f"unix:{socket}", "--disable-system", *daemon)
+    run("ovsdb-server", str(database), f"--remote=punix:{socket}", "--detach", *daemon)
+    run("ovs-vsctl", "--no-wait", "init")
+    # It is not detached. In one session with the planner, it goes first when cores are short.
+    switch = subprocess.Popen(
+        ["ovs-vswitchd", f"unix:{socket}", "--disable-system", *daemon], stdin=subprocess.DEVNULL
+    )
+    run("ovs-vsctl", "--timeout=60", "set", "Open_vSwitch", ".", *_TUNING)  # This waits for it.
+    return switch
 
 
 def hands_off_qos() -> str:

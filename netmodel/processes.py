@@ -37,7 +37,9 @@ def start_child(
         stderr=errors,
         pass_fds=shared_descriptors,
         env={**environment, "PYTHONPATH": module_path},
-        start_new_session=True,  # Ctrl-C is for the parent to handle.
+        # Ctrl-C is for the parent to handle. A new session would also do that, but Linux shares
+        # the cores evenly between sessions, and the child's niceness would count for nothing.
+        process_group=0,
     )
 
 

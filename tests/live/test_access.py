@@ -6,7 +6,7 @@ import pytest
 
 from emulation.inside import Lab
 from emulation.sandbox import Sandbox
-from tests.live.test_lab import start
+from tests.live.testbed import start
 from tests.support.programs import GREENISP, ROOT, greenisp, wait_for
 
 LAB = ROOT / "examples/lab.json"

@@ -1,10 +1,7 @@
 """The controller alone, on bridges made by hand, with ordinary hosts and OpenFlow over TCP."""
 
-import os
 import re
-import shlex
 import signal
-import subprocess
 import sys
 from pathlib import Path
 
@@ -12,36 +9,11 @@ import pytest
 
 from emulation.inside import Lab
 from emulation.sandbox import Sandbox
+from tests.live.testbed import controller_command, finish, start
 from tests.support.manual import documented
-from tests.support.programs import GREENISP, ROOT, wait_for
+from tests.support.programs import ROOT, wait_for
 
 PEER = [sys.executable, str(Path(__file__).with_name("tcp_peer.py"))]
-STARTED = {}
-
-
-def controller_command(*arguments):
-    """`scripts/frameworks` names Ryu's manager in $RYU_MANAGER."""
-    if manager := os.environ.get("RYU_MANAGER"):
-        listen = "--ofp-listen-host=127.0.0.1", "--ofp-tcp-listen-port=6653"
-        return (
-            "env",
-            f"GREENISP_CONTROLLER={shlex.join(map(str, arguments))}",
-            manager,
-            *listen,
-            "greenisp.ryu",
-        )
-    return *GREENISP, "controller", *arguments
-
-
-def start(lab, name, log, *command):
-    with log.open("w") as out:
-        STARTED[name] = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=out, stderr=out)
-
-
-def finish(lab, name, number=None):
-    if number:
-        STARTED[name].send_signal(number)
-    return STARTED[name].wait(60)
 
 
 @pytest.mark.parametrize(

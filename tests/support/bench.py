@@ -27,12 +27,12 @@ def live_diamond(wake_s=0.0):
 
 
 class Bench:
-    def __init__(self, network, sandbox, stack):
+    def __init__(self, network, sandbox, stack, mutable):
         self.network, self.call, self._stack = network, sandbox.call, stack
         self.file, self.log = sandbox.folder / "network.json", sandbox.folder / "controller.log"
         self.listen = f"--listen=unix:{sandbox.folder}/openflow:6653"
         write_network(network, self.file)
-        self.call(Lab.build, network, sandbox.folder / "openflow:6653")
+        self.call(Lab.build, network, sandbox.folder / "openflow:6653", mutable=mutable)
         self._counted = self.call(Lab.settle)
 
     def control(self, *flags, program=GREENISP):
@@ -57,6 +57,13 @@ class Bench:
         self.send(self.rate)
         return (self._counted - before).lost
 
+    def bytes_soon_sent(self, link):
+        """What a link carries, either way, while the next hundred packets are sent."""
+        before, sent = self.call(Lab.ports), self.call(Lab.tally).sent
+        wait_for(lambda: self.call(Lab.tally).sent > sent + 100)
+        by_arc = self.call(Lab.ports).sent_bytes - before.sent_bytes
+        return by_arc.reshape(-1, 2)[self.network.link_index[link]].sum()
+
     def links_down(self):
         return self.call(Lab.ports).links_down
 
@@ -72,9 +79,9 @@ class Bench:
 
 
 @contextmanager
-def bench(network):
+def bench(network, mutable=()):
     with ExitStack() as stack:
-        built = Bench(network, stack.enter_context(Sandbox()), stack)
+        built = Bench(network, stack.enter_context(Sandbox()), stack, mutable)
         try:
             yield built
         finally:
