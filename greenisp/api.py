@@ -52,6 +52,9 @@ def load(
     known = FileOptions.__dataclass_fields__
     for name in file_options.keys() - known.keys():
         raise InputError(f"load has no option {name!r}{suggest(name, known)}")
+    for name in ("column", "sheet"):  # These repeat, and one value needs no list around it.
+        if isinstance(file_options.get(name), str):
+            file_options[name] = [file_options[name]]
     try:
         files = msgspec.convert(file_options, FileOptions, dec_hook=lambda kind, value: kind(value))
     except msgspec.ValidationError as error:

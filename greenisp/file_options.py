@@ -33,6 +33,13 @@ class DateOrder(StrEnum):
     mdy = "mdy"
 
 
+class LinkRows(StrEnum):
+    """What one row of a table of links stands for."""
+
+    cable = "cable"
+    direction = "direction"
+
+
 @dataclass(frozen=True)
 class Help:
     """How `--help` describes an option, and what it calls the option's value."""
@@ -67,7 +74,20 @@ class FileOptions:
     timezone: Annotated[
         str | None, Help("For times with no zone, such as Europe/Rome.", "ZONE")
     ] = None
-    start: Annotated[str | None, Help("Of the first of Zhang's rows.", "TIME")] = None
+    start: Annotated[str | None, Help("Of the first matrix, where rows have no times.", "TIME")] = (
+        None
+    )
+    spacing: Annotated[float | None, Help("Between matrices that have no times.", "SECONDS")] = None
+    column: Annotated[
+        list[str] | None,
+        Help("Which column holds a field, as in 'from=A End'. It repeats.", "FIELD=HEADER"),
+    ] = None
+    sheet: Annotated[list[str] | None, Help("Which sheet of a workbook. It repeats.", "NAME")] = (
+        None
+    )
+    link_rows: Annotated[
+        LinkRows | None, Help("Whether each row is a cable, or one direction of a cable.")
+    ] = None
 
 
 NO_FILE_OPTIONS = FileOptions()

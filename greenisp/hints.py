@@ -10,7 +10,8 @@ from netmodel.formats.load import load_power_model
 from netmodel.formats.reading import Hints, Reading
 from netmodel.formats.source import blame
 from netmodel.formats.times import Times
-from netmodel.formats.values import PLAIN, unit_mbps
+from netmodel.formats.units import unit_mbps
+from netmodel.formats.values import PLAIN
 
 _DECIMAL_MARKS: dict[Decimal, Literal[".", ","]] = {Decimal.point: ".", Decimal.comma: ","}
 
@@ -19,6 +20,8 @@ def reading_with(files: FileOptions) -> Reading:
     """A fresh reading, whose hints are the checked values of the options."""
     if files.length_km is not None and not 0 <= files.length_km < math.inf:
         raise InputError(f"--length-km must be 0 or more, not {files.length_km}")
+    if files.spacing is not None and not 1e-3 <= files.spacing < math.inf:
+        raise InputError(f"--spacing must be a millisecond or more, not {files.spacing}")
     reading = Reading()
     with blame("--start"):
         start = Times(reading).moment(files.start) if files.start else None
@@ -36,8 +39,19 @@ def reading_with(files: FileOptions) -> Reading:
         day_first=None if files.date_order is None else files.date_order == "dmy",
         timezone=_zone(files.timezone),
         start=start,
+        spacing_s=files.spacing,
+        link_rows=files.link_rows.value if files.link_rows else None,
+        columns=tuple(map(_column, files.column or ())),
+        sheets=tuple(files.sheet or ()),
     )
     return reading
+
+
+def _column(text: str) -> tuple[str, str]:
+    name, equals, header = text.partition("=")
+    if not (name.strip() and equals):
+        raise InputError(f"--column should read FIELD=HEADER, as in 'from=A End', not {text!r}")
+    return name.strip().lower(), header.strip()
 
 
 def _capacity_mbps(text: str | None) -> float | None:

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from greenisp.file_options import NO_FILE_OPTIONS, FileOptions
 from greenisp.hints import reading_with
 from netmodel.errors import InputError
@@ -17,11 +19,15 @@ from netmodel.paths import require_connected
 from netmodel.power import PAPER
 from netmodel.scenarios import builtin, is_builtin
 from netmodel.scenarios.day import paper_day
-from netmodel.scenarios.gravity import gravity
+from netmodel.scenarios.gravity import gravity, gravity_ends
 from netmodel.traffic import Trace, Traffic
 from netmodel.wording import listed
 from optimizer.options import Options
 from optimizer.routing.capacity import scale_for_load
+
+_MOST_GRAVITY_CELLS = 1500**2
+_LEAST_PLAUSIBLE_USE = 1e-3
+"""Gbit/s that were read as Mbit/s always fall below this share of a router's capacity."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ class Inputs:
     origin: str
     """The names of what was read, for people."""
     traffic_origin: str
+    has_traffic: bool = True
+    """False if none was given, and none was drawn in its place."""
 
     @property
     def first(self) -> Traffic:
@@ -57,6 +65,7 @@ class Inputs:
             trace = self.traffic
         elif profile:
             trace = load_profile(profile, self.notes).shape(self.traffic)
+            self.notes.require_options_followed()
         else:
             self.notes.assume("the matrix is the peak of a reconstruction of the paper's day")
             trace = paper_day().shape(self.traffic)
@@ -95,14 +104,22 @@ def read_inputs(
     alpha: float | None = None,
     seed: int = 0,
     files: FileOptions = NO_FILE_OPTIONS,
+    *,
+    needs_traffic: bool = True,
+    has_profile: bool = False,
 ) -> Inputs:
-    """Read the network, read or invent its traffic, and scale that."""
+    """Read the network, read or invent its traffic, and scale that.
+
+    Unless it `needs_traffic`, a large network that has none is left so. With `has_profile`, a
+    `--column` or a `--sheet` may be meant for the profile that `Inputs.day` reads.
+    """
     if scale is not None and load is not None:
         raise InputError("give --scale or --load, not both")
     for option, factor in (("--scale", scale), ("--load", load)):
         if factor is not None and not 0 <= factor < math.inf:
             raise InputError(f"{option} must be 0 or more, not {factor}")
     reading = reading_with(files)
+    reading.expects_traffic = traffic_path is not None
     network, traffic, alpha = read_network(
         name, alpha, seed, reading, with_traffic=not traffic_path
     )
@@ -113,7 +130,13 @@ def read_inputs(
         traffic_origin = traffic_path.name
     if scale is not None:
         traffic_origin += f", times {scale:g}"
+    if not has_profile:
+        reading.require_options_followed()
+    if traffic_path and traffic and scale is None and load is None:
+        _doubt_unit(network, traffic, reading)
     with blame(name):
+        if traffic is None and not needs_traffic and _is_too_large_to_draw(network, reading):
+            return Inputs(network, Traffic.none(), alpha, reading, origin, "none", False)
         if traffic is None:
             network, traffic = _invent_traffic(network, alpha, seed, reading)
         inputs = Inputs(network, traffic, alpha, reading, origin, traffic_origin)
@@ -124,6 +147,35 @@ def read_inputs(
     return inputs if scale is None else replace(inputs, traffic=traffic.scaled(scale))
 
 
+def _doubt_unit(network: Network, traffic: Traffic | Trace, notes: Notes) -> None:
+    """Warn of traffic that is far too small for the links, or cannot fit on them."""
+    matrix = traffic[traffic.busiest] if isinstance(traffic, Trace) else traffic
+    attached_mbps = np.bincount(network.tails, network.arc_capacity_mbps, len(network.nodes))
+    attached_mbps = attached_mbps[matrix.indices(network)]
+    if not matrix.total_mbps or not attached_mbps.all():
+        return
+    used = np.maximum(matrix.mbps.sum(axis=0), matrix.mbps.sum(axis=1)) / attached_mbps
+    if not _LEAST_PLAUSIBLE_USE <= used.max() <= 1:
+        notes.warn(
+            f"the traffic of the busiest router, {matrix.nodes[used.argmax()]}, is "
+            f"{100 * used.max():,.3g}% of its links' capacity: are the units right? "
+            "(--traffic-unit, --capacity-unit, --load)"
+        )
+
+
+def _is_too_large_to_draw(network: Network, notes: Notes) -> bool:
+    """A gravity matrix takes memory and time with the square of the routers."""
+    kept, ends = gravity_ends(network)
+    if len(ends) * len(network.nodes) <= _MOST_GRAVITY_CELLS:
+        return False
+    notes.assume(
+        f"there is no traffic (--traffic); planning would draw a gravity matrix over {len(ends):,} "
+        "routers, which is too large to draw for a check"
+    )
+    _warn_of_parts(network, kept, notes)
+    return True
+
+
 def _invent_traffic(
     network: Network, alpha: float, seed: int, notes: Notes
 ) -> tuple[Network, Traffic]:
@@ -132,10 +184,14 @@ def _invent_traffic(
         f"there is no traffic (--traffic), so a gravity matrix over {len(traffic.nodes)} routers "
         f"is drawn with seed {seed}, and scaled until shortest paths reach alpha"
     )
+    _warn_of_parts(network, kept, notes)
+    return kept, traffic
+
+
+def _warn_of_parts(network: Network, kept: Network, notes: Notes) -> None:
     apart = [new.id for old, new in zip(network.nodes, kept.nodes, strict=True) if old != new]
     if apart:
         names = listed(apart, 10)
         notes.warn(
             f"{len(apart)} routers have no path to the rest, get no traffic and stay on: {names}"
         )
-    return kept, traffic

@@ -50,7 +50,8 @@ def warn(notes: "Notes", text: str) -> None:
 def print_facts(facts: Mapping[str, str]) -> None:
     width = max(map(len, facts))
     for name, value in facts.items():
-        print(f"{name:<{width}}  {value}")
+        indented = value.replace("\n", "\n" + " " * (width + 2))
+        print(f"{name:<{width}}  {indented}")
 
 
 def print_json(result: Mapping[str, Any], notes: "Notes") -> None:

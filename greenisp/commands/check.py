@@ -1,7 +1,7 @@
 """`greenisp check`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -27,33 +27,17 @@ def check(
     files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
     """Say what was read and assumed, and verify a plan."""
+    from greenisp import summary
     from greenisp.api import load_plan, verify
     from greenisp.inputs import read_inputs
-    from netmodel.traffic import Trace
 
-    inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
-    net, given, first = inputs.network, inputs.traffic, inputs.first
-    result: dict[str, Any] = {
-        "nodes": len(net.nodes),
-        "links": len(net.links),
-        "terminals": len(first.terminals(net)),
-        "full_power_w": net.full_power_w,
-        "matrices": len(given) if isinstance(given, Trace) else 1,
-        "total_mbps": first.total_mbps,
-    }
-    facts = {
-        "Network": net.name,
-        "Routers": f"{len(net.nodes)}, of which {result['terminals']} are terminals",
-        "Links": str(len(net.links)),
-        "Modeled power": output.watts(net.full_power_w),
-        "Traffic": f"one matrix of {output.rate(first.total_mbps)}",
-    }
-    if isinstance(given, Trace):
-        span = f"from {given.times[0].isoformat()} to {given.times[-1].isoformat()}"
-        facts["Traffic"] = (
-            f"{len(given)} matrices {span}; the first is {output.rate(first.total_mbps)}"
-        )
-    matrix = inputs.matrix() if plan else first
+    inputs = read_inputs(
+        network, traffic, scale, load, alpha, seed, files, needs_traffic=plan is not None
+    )
+    net = inputs.network
+    result = summary.figures(inputs)
+    facts = {label: "\n".join(lines) for label, lines in summary.facts(inputs, result).items()}
+    matrix = inputs.matrix() if plan else inputs.first
     output.tell(inputs.notes)
     if plan:
         stated = load_plan(plan, net)

@@ -151,6 +151,7 @@ def _read(name: str, alpha: float | None, seed: int, files: FileOptions) -> tupl
 
     reading = reading_with(files)
     network, _, alpha = read_network(name, alpha, seed, reading, with_traffic=False)
+    reading.require_options_followed()
     output.tell(reading)
     return network, alpha
 

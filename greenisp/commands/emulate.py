@@ -116,7 +116,9 @@ def emulate(
         raise InputError(f"--packet-rate must be from 1 to 100000, not {packet_rate}")
     require_writable(report)
     tariff = Tariff(price, carbon)
-    inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
+    inputs = read_inputs(
+        network, traffic, scale, load, alpha, seed, files, has_profile=bool(profile)
+    )
     if discover:
         inputs = replace(inputs, network=with_equal_capacities(inputs.network))
         inputs.notes.assume(

@@ -74,7 +74,9 @@ def simulate(
         )
     require_writable(csv, report)
     method_named(method)
-    inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
+    inputs = read_inputs(
+        network, traffic, scale, load, alpha, seed, files, has_profile=bool(profile)
+    )
     options = Options(method, inputs.alpha, time_limit, gap, solver, seed, protect)
     trace = inputs.day(profile)
     output.tell(inputs.notes)

@@ -1,42 +1,109 @@
-"""The attributes of routers and links, under the names that tables and graph files give them."""
+"""The attributes of routers and links, under the names that tables and graph files give them.
 
-from collections.abc import Callable, Mapping
-from typing import Any
+To teach the readers a new header, add it to a spelling here.
+"""
+
+from collections.abc import Callable
+from typing import Any, get_args
 
 from netmodel.errors import InputError
-from netmodel.formats.table import Synonyms
+from netmodel.formats.headers import Field, Fields
+from netmodel.formats.units import CAPACITY, LENGTH, POWER
 from netmodel.formats.values import Numbers, truth
+from netmodel.network import Role
 
-SOURCE = "a source src from origin nodea node1 enda routera router1 sourcenode fromnode"
-TARGET = "b target dst dest destination to nodeb node2 endb routerb router2 targetnode tonode"
+_NEAR = "a|source|src|from|origin|orig|local|near|ingress"
+_FAR = "b|z|target|tgt|dst|dest|destination|to|remote|far|egress|neighbou?r|nbr|peer"
+_FILLER = "(end|side|endpoint|termination)?"
+ROUTER = "router|node|device|host|switch|system|sys|ne|equipment|parent|vertex"
+_PLACE = "site|pop|city|location|town|station"
+INTERFACE = "interface|intf|iface|int|if|ifname|ifdescr"
 
-_SHARED = {
-    "power_w": "powerw power watts",
-    "standby_w": "standbyw standby",
-    "wake_s": "wakes wake",
-    "always_on": "alwayson",
+
+def _of_side(side: str, number: int, noun: str) -> str:
+    """A thing at one end of a link, in either order: `A-End Router`, `router_a`, `Router 1`."""
+    end = f"{_FILLER}({side}|{number}){_FILLER}"
+    return f"{end}({noun})(name|id)?|({noun})(name|id)?{end}(name|id)?"
+
+
+def _end(plain: str, side: str, number: int, last_resort: str) -> Field:
+    return Field(
+        plain,
+        _of_side(side, number, ROUTER),
+        f"(end|side|endpoint)?({side})(end|side)?|(end|side|endpoint){number}",
+        f"{_FILLER}({side}){_FILLER}(name|id)",
+        _of_side(side, number, _PLACE),
+        last_resort,
+    )
+
+
+SOURCE = _end(
+    "a|source|src|from|origin|node[a1]|enda|router[a1]|sourcenode|fromnode",
+    _NEAR,
+    1,
+    f"({ROUTER})(name)?|u|i|o|s|start(node)?|init(node)?|von|da|origine?",
+)
+TARGET = _end(
+    "b|target|dst|dest|destination|to|node[b2]|endb|router[b2]|targetnode|tonode",
+    _FAR,
+    2,
+    "v|j|d|end(node)?|term(node)?|sink|nach",
+)
+
+_SHARED: Fields = {
+    "power_w": Field("power|watts", "power(draw|consumption)|<unit>", dimension=POWER),
+    "standby_w": Field("standby", "standbypower", dimension=POWER),
+    "wake_s": Field("wakes|wake"),
+    "always_on": Field("alwayson"),
 }
-LINK: Synonyms = {
+_SPEED = "capacity|cap|bandwidth|bw|speed|rate|bitrate"
+_WHOSE = "link|port|if|ifhigh|interface|line|circuit|trunk|bearer|max|total|installed"
+_METRIC = "weight|metric|cost"
+_IGP = "(igp|ospf|isis|routing|link)"
+LINK: Fields = {
     "source": SOURCE,
     "target": TARGET,
-    "id": "id link linkid name",
-    "capacity": "capacity linkcapacity cap bandwidth bw speed linkspeed rate",
-    "length_km": "lengthkm length km distance distancekm dist",
-    "weight": "weight metric cost",
-    "port_a": "porta",
-    "port_b": "portb",
-    "interface_a": "interfacea",
-    "interface_b": "interfaceb",
-    "weight_back": "weightback",
+    "id": Field("id", "linkid", "name", "link"),
+    "capacity": Field(
+        "(link)?capacity",
+        "cap|bandwidth|bw|(link)?speed|rate|<unit>",
+        f"({_WHOSE})?({_SPEED})",
+        dimension=CAPACITY,
+    ),
+    "length_km": Field(
+        "length|distance|dist|<unit>",
+        "(link|route|cable|fib(er|re)|span|path|total)?(length|len|distance|dist)",
+        "route|fib(er|re)|span",
+        dimension=LENGTH,
+    ),
+    "weight": Field(
+        "weight",
+        "metric",
+        f"{_IGP}({_METRIC})",
+        f"{_IGP}?({_METRIC})(ab|az|atob|atoz|forward)|forward{_IGP}?({_METRIC})",
+        "cost",
+    ),
+    "weight_back": Field(
+        f"{_IGP}?({_METRIC})(back|ba|za|btoa|ztoa|reverse)|(reverse|return){_IGP}?({_METRIC})"
+    ),
+    "port_a": Field("porta", _of_side(_NEAR, 1, "port(no|number)?"), "port"),
+    "port_b": Field("portb", _of_side(_FAR, 2, "port(no|number)?")),
+    # NetBox calls an interface `Termination A` in its exports, and `side_a_name` in its imports.
+    "interface_a": Field(
+        _of_side(_NEAR, 1, INTERFACE), "terminationa(name)?|aterminations?|sideaname", INTERFACE
+    ),
+    "interface_b": Field(
+        _of_side(_FAR, 2, INTERFACE), "termination[bz](name)?|bterminations?|side[bz]name"
+    ),
     **_SHARED,
 }
-NODE: Synonyms = {
-    "id": "id name node router nodeid",
-    "role": "role",
-    "transit": "transit",
-    "dpid": "dpid",
-    "longitude": "longitude lon long lng",
-    "latitude": "latitude lat",
+NODE: Fields = {
+    "id": Field("id", "nodeid", "name", "node|router", f"({ROUTER})(name|id)?", f"label|{_PLACE}"),
+    "role": Field("role"),
+    "transit": Field("transit"),
+    "dpid": Field("dpid"),
+    "longitude": Field("longitude|lon|long|lng"),
+    "latitude": Field("latitude|lat"),
     **_SHARED,
 }
 NUMERIC = (
@@ -50,35 +117,55 @@ NUMERIC = (
     "longitude",
     "latitude",
 )
+NEVER_ZERO = ("capacity_mbps", "weight", "weight_back")
+"""Exports write 0 where they do not know these."""
+
+_MAX_PORT = 0xFFFFFF00
 
 
 def typed(
-    texts: Mapping[str, str], numbers: Numbers, bare_unit_mbps: Callable[[], float]
-) -> dict[str, Any]:
-    """Turn texts, by meaning, into the keys and values of a draft."""
-    values: dict[str, Any] = {}
-    for name, text in texts.items():
-        match name:
-            case "capacity":
-                values["capacity_mbps"] = numbers.rate(text, name, bare_unit_mbps)
-            case "longitude" | "latitude":
-                values[name] = numbers.signed(text, name)
-            case "length_km":
-                values[name] = numbers.amount(text.removesuffix("km").rstrip(), "length")
-            case _ if name in NUMERIC:
-                values[name] = numbers.amount(text, name)
-            case "always_on" | "transit":
-                values[name] = truth(text, name)
-            case "dpid" | "port_a" | "port_b" | "port":
-                values[name] = _whole(text, name)
-            case "role":
-                values[name] = text.lower()
-            case _:
-                values[name] = text
-    return values
+    name: str, text: str, numbers: Numbers, bare_unit: Callable[[], float]
+) -> tuple[str, Any]:
+    """Turn a field's text into a key and a value of a draft.
+
+    `bare_unit` is asked for the unit of a quantity that comes without one.
+    """
+    match name:
+        case "capacity":
+            return "capacity_mbps", numbers.rate(text, name, bare_unit)
+        case "length_km":
+            return name, numbers.quantity(text, "length", LENGTH, bare_unit)
+        case "power_w" | "standby_w":
+            return name, numbers.quantity(text, name, POWER, bare_unit)
+        case "longitude" | "latitude":
+            return name, numbers.signed(text, name)
+        case _ if name in NUMERIC:
+            return name, numbers.amount(text, name)
+        case "always_on" | "transit":
+            return name, truth(text, name)
+        case "dpid":
+            return name, whole(text, name)
+        case "port_a" | "port_b":
+            return _port(name, text)
+        case "role":
+            if text.lower() not in get_args(Role):
+                raise InputError(f"the role {text!r} is none of {', '.join(get_args(Role))}")
+            return name, text.lower()
+    return name, str(text)
 
 
-def _whole(text: str, what: str) -> int:
+def _port(name: str, text: str) -> tuple[str, int | str]:
+    """A port that has no OpenFlow number is an interface's name."""
+    try:
+        number = whole(text, name)
+    except InputError:
+        number = 0
+    if 1 <= number <= _MAX_PORT:
+        return name, number
+    return name.replace("port", "interface"), str(text)
+
+
+def whole(text: str, what: str) -> int:
     try:
         return int(text, 16 if text.lower().startswith("0x") else 10)
     except ValueError:

@@ -21,7 +21,7 @@ from netmodel.formats import (
     graphml,
     link_list,
     markup,
-    native,
+    node_link,
     pace,
     repetita,
     sndlib,
@@ -58,7 +58,7 @@ FORMATS = (
     Format("GraphML", r"\A<graphml>", graphml.read_network),
     Format("TOTEM", r"\A<domain>", totem.read_network),
     Format("TOTEM", r"\A<TrafficMatrixFile>", read_traffic=totem.read_traffic),
-    Format("native", r"\A[{\[]|^(format|nodes|links):(\s|$)", native.read_network),
+    Format("native or node-link", r"\A[{\[]|^(format|nodes|links):(\s|$)", node_link.read_network),
     Format(
         "SNDlib",
         r"\A<network>|\A\?SNDlib|^NODES\s*\(",
@@ -71,9 +71,8 @@ FORMATS = (
         "REPETITA", r"\A(NODES|DEMANDS)[ \t]+\d+\s", repetita.read_network, repetita.read_traffic
     ),
     Format("PACE", r"^SECTION Graph", pace.read_network),
-    Format(
-        "Zhang", r"\Arouter\s*$|\A([-+.\deE]+[ \t]+){19}", zhang.read_network, zhang.read_traffic
-    ),
+    Format("Zhang", r"\Arouter\s*$", zhang.read_network),
+    Format("NetworkX edge list", r"^\S+ \S+ \{('.*)?\}$", node_link.read_edge_list),
 )
 
 

@@ -1,7 +1,7 @@
 """Writing traffic and results as CSV that is safe to open in a spreadsheet."""
 
 import csv
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -26,16 +26,19 @@ def write_traffic(traffic: Traffic | Trace, path: Path) -> None:
             for target in np.flatnonzero(row):
                 yield source, names[target], float(row[target])
 
+    def demands_or_zero(matrix: Traffic) -> Iterable[tuple[object, object, float]]:
+        """A row of zero tells an idle matrix from an export that failed."""
+        return demands(matrix) if matrix.mbps.any() else [(name, name, 0.0) for name in names[:1]]
+
     with replacing(path) as out:
         writer = csv.writer(out, lineterminator="\n")
         if isinstance(traffic, Traffic):
             writer.writerow(_COLUMNS)
-            writer.writerows(demands(traffic))
+            writer.writerows(demands_or_zero(traffic))
             return
         writer.writerow(("time", *_COLUMNS))
         for index, time in enumerate(traffic.times):
-            # A row of zero keeps an empty matrix in the trace.
-            rows = list(demands(traffic[index])) or [(name, name, 0.0) for name in names[:1]]
+            rows = demands_or_zero(traffic[index])
             writer.writerows((time.isoformat(), *row) for row in rows)
 
 

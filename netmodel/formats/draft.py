@@ -1,7 +1,6 @@
 """A network as a file states it, and the rules that fill what the file lacks."""
 
 import math
-from collections import Counter
 from ipaddress import IPv4Network
 from statistics import median_low
 from typing import Annotated, Any, TypeVar
@@ -174,29 +173,6 @@ def remodeled(network: Network, reading: Reading) -> Network:
         return network
     reading.assume(f"the {model.name} model replaces the network's own power figures")
     return model.of_network(network)
-
-
-def cables(links: list[Document], notes: Notes, *, directed: bool) -> list[Document]:
-    """Make one cable of each link and its mirror image.
-
-    Unless the list is known to be `directed`, that is done only if every link has a mirror image.
-    """
-    unmatched: Counter[tuple[Any, ...]] = Counter()
-    kept = []
-    for link in links:
-        mirror = link["b"], link["a"], link.get("capacity_mbps")
-        if unmatched[mirror]:
-            unmatched[mirror] -= 1
-        else:
-            unmatched[link["a"], link["b"], link.get("capacity_mbps")] += 1
-            kept.append(link)
-    if unmatched.total() and not directed:
-        return links
-    if len(kept) < len(links):
-        notes.assume("a link listed once per direction is one cable")
-    if unmatched.total():
-        notes.assume(f"{unmatched.total()} links with no equal link back are cables of their own")
-    return kept
 
 
 def placed(nodes: list[Document], notes: Notes) -> list[Document]:

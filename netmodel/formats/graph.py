@@ -1,22 +1,25 @@
 """Graphs with free attributes: GML, GraphML, NetworkX and topohub all come through here."""
 
+import dataclasses
 import json
 import math
+import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import fields
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 from netmodel.errors import InputError
 from netmodel.formats import attributes
-from netmodel.formats.draft import Document, cables, placed
+from netmodel.formats.directions import cables
+from netmodel.formats.draft import Document, placed
+from netmodel.formats.faults import Faults
+from netmodel.formats.headers import Fields, Header, understand
 from netmodel.formats.native import plain
 from netmodel.formats.reading import Reading
-from netmodel.formats.source import blame
 from netmodel.formats.structured import parse_json
-from netmodel.formats.table import Synonyms, meaning
-from netmodel.formats.values import PLAIN, speed_in, tidy
+from netmodel.formats.units import speed_in
+from netmodel.formats.values import PLAIN, is_number, is_placeholder, tidy
 from netmodel.network import Link, Network, Node
 
 if TYPE_CHECKING:
@@ -29,7 +32,14 @@ LINK_NUMBER = "link_number"
 EDGE_PORTS = "edge_ports"
 """A router's `edge` as JSON text, since graph files hold no lists."""
 
-_NOT_NAMES = ("source", "target", "id")
+IS_DIRECTED = "<directed>"
+"""The attribute by which a reader says that one edge differs from its graph."""
+
+_LINK = {k: v for k, v in attributes.LINK.items() if k not in ("source", "target", "id")}
+_NODE = {k: v for k, v in attributes.NODE.items() if k != "id"}
+_MOST_WARNINGS = 50
+_BOOKKEEPING = {"id", "key", "a", "b", "source", "target", "label", "link_id", LINK_NUMBER}
+_ZOO = {"LinkSpeed", "LinkSpeedRaw", "LinkLabel", "LinkNote", "LinkType"}
 
 
 def from_graph(
@@ -37,36 +47,47 @@ def from_graph(
     edges: Iterable[tuple[Any, Any, Attributes]],
     reading: Reading,
     *,
-    directed: bool,
+    directed: bool | None,
 ) -> Document:
+    """`directed` is None for a list that does not say, which is then judged as a table is."""
     nodes = list(nodes)
     names = _names(nodes, reading)
+    faults = Faults()
     routers = []
     for key, found in nodes:
-        with blame(f"node {key!r}"):
-            routers.append(_typed(found, attributes.NODE, reading) | {"id": names[key]})
+        with faults.at(f"node {key!r}"):
+            routers.append(_typed(found, _NODE, reading) | {"id": names[key]})
             if EDGE_PORTS in found:
                 routers[-1]["edge"] = parse_json(str(found[EDGE_PORTS]))
     order = {name: i for i, name in enumerate(names.values())}
     links = []
     for a, b, found in edges:
-        with blame(f"edge from {a!r} to {b!r}"):
+        with faults.at(f"edge from {a!r} to {b!r}"):
             if a not in names or b not in names:
                 raise InputError("one of its ends is not a node")
             if a == b:
                 reading.assume("links from a router to itself are left out")
                 continue
-            ends = [names[a], names[b]]
+            link = _link(found, reading) | {"a": names[a], "b": names[b]}
+            link[IS_DIRECTED] = found.get(IS_DIRECTED, directed)
+            has_sides = not link.keys().isdisjoint(("port_a", "interface_a", "weight_back"))
             if LINK_NUMBER in found:
-                links.append(_link(found, reading) | _as_exported(found, *ends))
-                continue
-            keep_order = directed or "port_a" in found
-            first, second = ends if keep_order else sorted(ends, key=order.__getitem__)
-            links.append(_link(found, reading) | {"a": first, "b": second})
+                link |= _as_exported(found, names[a], names[b])
+            elif link[IS_DIRECTED] is False and not has_sides:
+                link["a"], link["b"] = sorted((names[a], names[b]), key=order.__getitem__)
+            links.append(link)
+    faults.raise_if_any()
     # The two formats of one network list its edges in different orders.
     links.sort(key=lambda k: (order[k["a"]], order[k["b"]], k.get("capacity_mbps") or 0))
     links.sort(key=lambda k: k.pop(LINK_NUMBER, math.inf))
-    links = cables(links, reading, directed=True) if directed else links
+    kinds: dict[Any, list[Document]] = {False: [], True: [], None: []}
+    for link in links:
+        kinds[link.pop(IS_DIRECTED)].append(link)
+    links = [
+        *kinds[False],
+        *cables(kinds[True], reading, directed=True),
+        *cables(kinds[None], reading, directed=False),
+    ]
     return {"nodes": placed(routers, reading), "links": links}
 
 
@@ -83,25 +104,49 @@ def _names(nodes: list[tuple[Any, Attributes]], reading: Reading) -> dict[Any, s
     return {key: f"{label}#{key}" if label in unfit else label for key, label in labels.items()}
 
 
-def _typed(found: Attributes, synonyms: Synonyms, reading: Reading) -> Document:
+@lru_cache(maxsize=256)
+def _header(keys: tuple[str, ...], of_links: bool, choices: tuple[tuple[str, str], ...]) -> Header:
+    return understand(keys, _LINK if of_links else _NODE, choices)
+
+
+def _typed(found: Attributes, fields: Fields, reading: Reading) -> Document:
+    """Read the attributes that have the names of a table's columns."""
+    texts = {str(key): str(value).strip() for key, value in found.items() if value is not None}
+    header = _header(tuple(texts), fields is _LINK, reading.hints.columns)
+    reading.followed |= header.chosen
     values: Document = {}
-    for key, value in found.items():
-        name, unit = meaning(str(key), synonyms)
-        if name and name not in _NOT_NAMES and value is not None:
-            bare = partial(float, unit) if unit else partial(reading.unit_mbps, "capacity")
-            values |= attributes.typed({name: str(value).strip()}, PLAIN, bare)
+    for name, column in header.columns.items():
+        text = texts.pop(header.cells[column.index])
+        if not text or is_placeholder(text):
+            reading.warn(f"a {name} such as {text!r} is read as not stated")
+            continue
+        bare_unit: Callable[[], float] = partial(float, column.unit or 1)
+        if name == "capacity" and not column.unit:
+            bare_unit = partial(reading.unit_mbps, "capacity")
+        key, value = attributes.typed(name, text, PLAIN, bare_unit)
+        if value == 0 and key in attributes.NEVER_ZERO:
+            reading.warn(f"a {name} of 0 is read as not stated")
+        else:
+            values[key] = value
+    if fields is _LINK:
+        for key in sorted(texts.keys() - _BOOKKEEPING - _ZOO):
+            if key and is_number(texts[key]) and len(reading.warnings) < _MOST_WARNINGS:
+                reading.warn(f"ignored the links' attribute {key!r} (--column FIELD=HEADER)")
     return values
 
 
 def _link(found: Attributes, reading: Reading) -> Document:
     """The Topology Zoo's `LinkSpeed` has its unit apart, and often only a label has a speed."""
-    link = _typed({k: v for k, v in found.items() if k != "LinkSpeed"}, attributes.LINK, reading)
+    link = _typed({k: v for k, v in found.items() if k != "LinkSpeed"}, _LINK, reading)
+    zoo_label = str(found.get("LinkLabel", ""))
     if "LinkSpeedRaw" in found:
         link["capacity_mbps"] = PLAIN.amount(str(found["LinkSpeedRaw"]), "speed") / 1e6 or None
+        if (speed_in(zoo_label) or 0) > 1.5 * (link["capacity_mbps"] or math.inf):
+            reading.warn(f"LinkSpeedRaw is used where a label says more, as {zoo_label!r} does")
     elif "capacity_mbps" not in link:
-        label = "".join(str(found.get(k, "")) for k in ("LinkSpeed", "LinkSpeedUnits"))
-        label += f" {found.get('LinkLabel', '')}"
-        if mbps := speed_in(label):
+        stated = "".join(str(found.get(k, "")) for k in ("LinkSpeed", "LinkSpeedUnits"))
+        drawn = re.sub(r"\d\s?m\b", "", str(found.get("label", "")))  # 850m is a length.
+        if mbps := speed_in(f"{stated} {zoo_label}") or speed_in(drawn):
             reading.assume("a link with no speed has the one that its label mentions")
             link["capacity_mbps"] = mbps
     return link
@@ -136,7 +181,7 @@ def to_networkx(network: Network) -> "networkx.MultiGraph[str]":
 
 
 def _stated(device: Node | Link) -> dict[str, Any]:
-    values = {field.name: getattr(device, field.name) for field in fields(device)}
+    values = {field.name: getattr(device, field.name) for field in dataclasses.fields(device)}
     return {name: value for name, value in values.items() if value is not None}
 
 

@@ -47,8 +47,8 @@ _PLAN_FIGURES = (
 )
 
 
-def read_network(source: Source, notes: Notes) -> Document:
-    document = parse(source, NETWORK_FORMAT)
+def network_from(document: Document, name: str, notes: Notes) -> Document:
+    """Check a parsed network file, and warn of the keys that mean nothing."""
     validated(document, Draft)
     edges = [edge for node in document["nodes"] for edge in node.get("edge", ())]
     for entries, schema in (
@@ -59,7 +59,7 @@ def read_network(source: Source, notes: Notes) -> Document:
     ):
         known = schema.__struct_fields__
         for key in sorted({key for entry in entries for key in entry} - set(known)):
-            notes.warn(f"{source.name}: the unknown key {key!r} is ignored{suggest(key, known)}")
+            notes.warn(f"{name}: the unknown key {key!r} is ignored{suggest(key, known)}")
     return document
 
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from netmodel.errors import InputError
 from netmodel.formats.demands import Demands
-from netmodel.formats.draft import Document, cables, placed
+from netmodel.formats.directions import cables
+from netmodel.formats.draft import Document, placed
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import Source
 from netmodel.formats.values import PLAIN

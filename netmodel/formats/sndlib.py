@@ -10,11 +10,13 @@ from xml.etree.ElementTree import Element
 
 from netmodel.errors import InputError
 from netmodel.formats.demands import Demands
-from netmodel.formats.draft import Document, cables, placed
+from netmodel.formats.directions import cables
+from netmodel.formats.draft import Document, placed
 from netmodel.formats.markup import parse, required
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import Source, blame
-from netmodel.formats.values import PLAIN, unit_mbps
+from netmodel.formats.units import unit_mbps
+from netmodel.formats.values import PLAIN
 
 
 @dataclass
@@ -26,7 +28,8 @@ class Instance:
     nodes: list[tuple[str, str, list[str]]] = field(default_factory=list)
     links: list[tuple[str, str, str, str, list[str], list[str]]] = field(default_factory=list)
     """Its id, its ends, the capacities installed, and those on offer."""
-    demands: list[tuple[str, str, str, str]] = field(default_factory=list)
+    demands: list[tuple[str, str, str, str, str]] = field(default_factory=list)
+    """Its ends, its routing unit, and how many of those it asks for."""
 
     def _unit_mbps(self, kind: Literal["capacity", "traffic"], reading: Reading) -> float:
         if not (stated := self.meta.get("unit")):
@@ -63,9 +66,10 @@ class Instance:
         with suppress(KeyError, ValueError):  # A static matrix gives a year, or nothing.
             layout = {13: "%Y%m%d-%H%M", 8: "%Y%m%d", 6: "%Y%m"}[len(stamp)]
             slot.time = datetime.strptime(stamp, layout).replace(tzinfo=UTC)
-        for place, source, target, value in self.demands:
+        for place, source, target, routing_unit, value in self.demands:
             with blame(place):
-                demands.add(slot, source, target, PLAIN.amount(value, "traffic") * unit)
+                amount = PLAIN.amount(routing_unit, "routing unit") * PLAIN.amount(value, "traffic")
+                demands.add(slot, source, target, amount * unit)
 
 
 def read_network(source: Source, reading: Reading) -> Document:
@@ -107,7 +111,9 @@ def _from_xml(root: Element, name: str) -> Instance:
                     continue
                 ends = required(element, "source"), required(element, "target")
                 if kind == "demand":
-                    found.demands.append((place, *ends, required(element, "demandValue")))
+                    routing_unit = element.findtext("routingUnit", "").strip() or "1"
+                    value = required(element, "demandValue")
+                    found.demands.append((place, *ends, routing_unit, value))
                     continue
                 installed = _texts(element, "preInstalledModule/capacity")
                 offered = _texts(element, "additionalModules/addModule/capacity")
@@ -131,8 +137,8 @@ def _from_native(source: Source) -> Instance:
                 found.nodes.append((place, name, []))
             case "LINKS", [name, "(", a, b, ")", installed, _, _, _, "(", *modules, ")"]:
                 found.links.append((place, name, a, b, [installed], modules[::2]))
-            case "DEMANDS", [_, "(", a, b, ")", _, value, *_]:
-                found.demands.append((place, a, b, value))
+            case "DEMANDS", [_, "(", a, b, ")", routing_unit, value, *_]:
+                found.demands.append((place, a, b, routing_unit, value))
             case _:
                 raise InputError(f"{place}: this is not an entry of the section {section}")
     return found

@@ -1,5 +1,6 @@
 """Bytes in: files, folders, archives, encodings and limits."""
 
+import bz2
 import codecs
 import gzip
 import io
@@ -8,7 +9,7 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path, PurePath
@@ -24,7 +25,29 @@ MAX_EXPANSION, FREE_EXPANSION_BYTES = 300, 64 * 2**20
 MAX_NESTING = 50
 
 _HEAD_BYTES = 2**16
-_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_PACKINGS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
+    rb"\x1f\x8b": lambda stream: gzip.GzipFile(fileobj=stream),
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.BZ2File,
+    rb"\xfd7zXZ\x00": lzma.LZMAFile,
+}
+_UNPACK, _SAVE = "unpack it first", "save it as xlsx or CSV"
+_FOREIGN = {
+    rb"\x28\xb5\x2f\xfd": f"packed with Zstandard; {_UNPACK}",
+    rb"7z\xbc\xaf": f"a 7z archive; {_UNPACK}",
+    rb"Rar!\x1a": f"a RAR archive; {_UNPACK}",
+    rb"%PDF-": "a PDF document; save its table as CSV",
+    rb"PAR1\x15": "a Parquet file; save it as CSV",
+    rb"\x93NUMPY": "a NumPy array (npy); save it with numpy.savetxt, one matrix to a row",
+    rb"\x80[\x02-\x05]": "a Python pickle, which is not safe to open; save it as GraphML or CSV",
+    rb"MATLAB \d|\x89HDF": "a MATLAB or HDF5 file; save it as CSV",
+    rb"SQLite format": "an SQLite database; save its table as CSV",
+}
+_FOREIGN_ZIPS = {
+    "META-INF/manifest.xml": f"an OpenDocument file (ods); {_SAVE}",
+    "xl/workbook.bin": f"a binary workbook (xlsb); {_SAVE}",
+    "Index/Document.iwa": f"a Numbers document; {_SAVE}",
+}
 _BROKEN = (
     OSError,
     EOFError,
@@ -69,7 +92,7 @@ class _Allowance:
 class _Stream(io.RawIOBase):
     """A stream whose first bytes can be seen ahead, and whose faults are InputErrors."""
 
-    def __init__(self, inner: IO[bytes] | gzip.GzipFile, allowance: _Allowance) -> None:
+    def __init__(self, inner: IO[bytes] | io.BufferedIOBase, allowance: _Allowance) -> None:
         self._inner, self._allowance = inner, allowance
         self.head = self._unread = self._fetch(_HEAD_BYTES)
 
@@ -100,8 +123,12 @@ class Source:
         self.name, self._reading = name, reading
         with blame(name):
             stream = _Stream(inner, allowance)
-            if stream.head.startswith(_GZIP):
-                stream = _Stream(gzip.GzipFile(fileobj=io.BufferedReader(stream)), allowance)
+            for sign, unpack in _PACKINGS.items():
+                if re.match(sign, stream.head):
+                    stream = _Stream(unpack(io.BufferedReader(stream)), allowance)
+            for sign, what in _FOREIGN.items():
+                if re.match(sign, stream.head):
+                    raise InputError(f"it is {what}")
         self._head, self._stream = stream.head, io.BufferedReader(stream)
 
     @property
@@ -110,7 +137,7 @@ class Source:
 
     @property
     def is_workbook(self) -> bool:
-        return self._head.startswith(_ZIP)
+        return self._head.startswith((_ZIP, _XLS))
 
     @cached_property
     def encoding(self) -> str | None:
@@ -193,6 +220,9 @@ def sources(path: Path, reading: Reading) -> Iterator[Source]:
 def _members(path: Path, stream: IO[bytes]) -> Iterator[tuple[str, IO[bytes]]]:
     if stream.read(len(_ZIP)) == _ZIP:
         with zipfile.ZipFile(stream) as bundle:
+            for part, what in _FOREIGN_ZIPS.items():
+                if part in bundle.namelist():
+                    raise InputError(f"{path}: it is {what}")
             if "xl/workbook.xml" not in bundle.namelist():
                 for entry in sorted(bundle.infolist(), key=lambda entry: entry.filename):
                     if not entry.is_dir() and _is_content(PurePath(entry.filename)):

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from netmodel.errors import InputError
-from netmodel.formats.attributes import typed
+from netmodel.formats.attributes import typed, whole
 from netmodel.formats.source import MAX_NESTING, Source, blame
 from netmodel.formats.values import PLAIN
 from netmodel.power import ROUTER_W
@@ -93,4 +93,7 @@ def _mapping(items: list[Any]) -> dict[str, Any]:
             key.endswith(("_w", "_s", "_km")) or key in (*ROUTER_W, "factor")
         ):
             entries[key] = PLAIN.amount(text, key)
-    return entries | typed(texts, PLAIN, float)
+    for key, text in texts.items():
+        is_port = key.startswith("port")
+        entries[key] = whole(text, key) if is_port else typed(key, text, PLAIN, float)[1]
+    return entries

@@ -4,12 +4,14 @@ from xml.etree.ElementTree import Element
 
 from netmodel.errors import InputError
 from netmodel.formats.demands import Demands
-from netmodel.formats.draft import Document, cables, placed
+from netmodel.formats.directions import cables
+from netmodel.formats.draft import Document, placed
 from netmodel.formats.markup import parse, required
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import Source, blame
 from netmodel.formats.times import Times
-from netmodel.formats.values import PLAIN, unit_mbps
+from netmodel.formats.units import unit_mbps
+from netmodel.formats.values import PLAIN
 
 
 def _stated_unit_mbps(root: Element) -> float | None:

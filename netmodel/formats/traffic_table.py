@@ -1,115 +1,189 @@
-"""Traffic as a list of demands or a square matrix, and profiles."""
+"""Traffic in tables: a list of demands, a square matrix, or a matrix to a row. And profiles."""
 
 import re
+from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 
 from netmodel.errors import InputError
-from netmodel.formats import attributes
+from netmodel.formats import attributes, matrix_rows
 from netmodel.formats.demands import Demands, Slot
+from netmodel.formats.headers import Field, Fields, Header, folded
 from netmodel.formats.reading import Reading
-from netmodel.formats.source import Source, blame
-from netmodel.formats.table import Column, Table, cell, meaning, tables
+from netmodel.formats.sheets import choose_sheet, in_sheet
+from netmodel.formats.source import Source
+from netmodel.formats.square import Square, find_square, read_square
+from netmodel.formats.table import CellError, Record, Table, tables
+from netmodel.formats.timeline import WHEN, Stamp, Timeline
 from netmodel.formats.times import Times
+from netmodel.formats.units import RATE
+from netmodel.formats.values import is_placeholder
 from netmodel.scenarios.day import MIDNIGHT, Profile
 
-_TIME = "time timestamp datetime when hour"
-_DEMAND = {
+_TRAFFIC = "traffic|demand|rate|bitrate|volume|load|bandwidth|bw|throughput|flow"
+_WHICH = "avg|average|mean|peak|max|total|offered|measured|busyhour|p95|95th"
+DEMAND: Fields = {
     "source": attributes.SOURCE,
     "target": attributes.TARGET,
-    "traffic": "rate traffic demand value volume load bandwidth bw",
-    "time": _TIME,
-    "date": "date day",
+    "traffic": Field(
+        "traffic|demand|<unit>",
+        "rate|volume|load|bandwidth|bw",
+        "value",
+        f"({_WHICH})?({_TRAFFIC})(value|rate|volume|{_WHICH})?",
+        dimension=RATE,
+    ),
+    **WHEN,
 }
+DEMAND_TITLES = "traffic|demand|matrix|flow|load"
+_PROFILE: Fields = {"time": WHEN["time"], "factor": Field("factor|scale|load")}
+_CLASS_OF_TRAFFIC = "class|cos|qos|dscp|prio|vlan|service|vrf|proto|port|asn"
+_COUNTS_TIME = (
+    r"\d|[qtwh]\d|(mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+)
 
 
 def read_traffic(source: Source, demands: Demands, reading: Reading) -> None:
-    sheets = tables(source, reading)
-    sheets.sort(
-        key=lambda sheet: not re.search(r"sheet .*(traffic|demand|matrix)", sheet.name, re.I)
-    )
-    for table in sheets:
-        if table.find_header(_DEMAND, "source", "target", "traffic"):
-            return _read_list(table, demands, reading)
-        if _find_square(table, demands):
-            return _read_square(table, demands, reading)
-    expected = (
-        "a header such as source,target,mbps, or a square matrix with routers' names on two sides"
-    )
-    raise sheets[0].refuse(expected) if sheets else InputError("the workbook has no sheet")
+    find = partial(_find_reader, demands=demands)
+    table, reader = choose_sheet(tables(source, reading), find, DEMAND_TITLES, reading)
+    with in_sheet(table):
+        if reader is None:
+            raise matrix_rows.explain_misfit(table, demands) or table.refuse(
+                "a header such as source,target,mbps, or a square matrix with the same routers "
+                "down as across",
+                "from",
+                "to",
+                "traffic",
+            )
+        reader()
 
 
-def _read_list(table: Table, demands: Demands, reading: Reading) -> None:
-    numbers = table.numbers("traffic")
-    unit = table.unit("traffic", lambda: reading.unit_mbps("traffic"))
-    when = [name for name in ("date", "time") if name in table.columns]
-    # By the text of its time: each matrix, its first pair, and its first line. A second matrix
-    # of the same time begins where that pair comes again.
-    found: dict[str, list[tuple[Slot, tuple[str, str], int]]] = {}
-    slot = None if when else demands.open(table.name)
-    with table.records() as records:
-        for record in records:
-            pair = cell(record, "source"), cell(record, "target")
-            if when:
-                seen = found.setdefault(" ".join(cell(record, name) for name in when), [])
-                if not seen or seen[-1][1] == pair:
-                    seen.append(
-                        (demands.open(f"{table.name}, line {table.line}"), pair, table.line)
-                    )
-                slot = seen[-1][0]
-            assert slot
-            demands.add(slot, *pair, numbers.rate(cell(record, "traffic"), "traffic", unit))
-    times = Times(reading, found)
-    for text, seen in found.items():
-        for count, (slot, _, line) in enumerate(seen):
-            with blame(f"line {line}"):
-                slot.time = times.moment(text.replace("T00:00:00 ", " "), again=count > 0)
+def _find_reader(table: Table, demands: Demands) -> Callable[[], None] | None:
+    """Recognize a table's shape. Return what reads it."""
+    square = find_square(table)
+    if square and any(map(demands.knows, square.across.values())):
+        return partial(_read_square, table, square, demands)
+    if header := table.find_header(DEMAND, "source", "target", "traffic"):
+        return partial(_read_list, table, header, demands)
+    return matrix_rows.find_reader(table, demands, DEMAND["traffic"])
 
 
-def _find_square(table: Table, demands: Demands) -> bool:
-    """The header is the first row that mostly names routers, past a corner cell."""
-    for position, (line, cells) in enumerate(table.sample[:30]):
-        names = [name for name in cells[1:] if name]
-        if len(names) > 1 and 2 * sum(map(demands.knows, names)) > len(names):
-            if len(set(names)) < len(names):
-                raise InputError(f"line {line}: a router has two columns")
-            columns = {f">{name}": Column(i, None) for i, name in enumerate(cells) if i and name}
-            corner = Column(0, meaning(cells[0], _DEMAND)[1])
-            table.start(position + 1, {"source": corner, **columns}, len(cells))
-            return True
-    return False
+def _read_list(table: Table, header: Header, demands: Demands) -> None:
+    table.start(header, DEMAND)
+    timeline = Timeline(table, "source", "target")
+    slots: dict[Stamp | None, Slot] = {}
+    watch = None if timeline.is_timed else _RepeatWatch(table)
+
+    def take(record: Record) -> None:
+        if record.is_total and not (record.get("source") and record.get("target")):
+            table.remark("a row of totals is left out", record.line)
+            return
+        pair = _router(record, "source", demands), _router(record, "target", demands)
+        stamp = timeline.stamp(record, pair) if timeline.is_timed else None
+        if stamp not in slots:
+            slots[stamp] = demands.open(
+                f"{table.name}, line {record.line}" if stamp else table.name
+            )
+            slots[stamp].line = record.line
+        if watch:
+            watch.see(record, pair)
+        text = record.get("traffic")
+        if stamp and (not text or is_placeholder(text)):
+            table.remark("a matrix with a missing value is unknown as a whole", record.line)
+            slots[stamp].is_whole = False
+        else:
+            demands.add_between(slots[stamp], *pair, record.rate("traffic"))
+
+    table.read(take, demands.knows, then=timeline.settle)
+    if watch:
+        watch.judge()
+    for stamp, time in timeline.moments.items():
+        slots[stamp].time = time
 
 
-def _read_square(table: Table, demands: Demands, reading: Reading) -> None:
-    reading.assume("in a square matrix, rows are sources and columns are targets")
-    numbers = table.numbers(*(name for name in table.columns if name != "source"))
-    unit = table.unit("source", lambda: reading.unit_mbps("traffic"))
+def _router(record: Record, name: str, demands: Demands) -> int:
+    try:
+        return demands.node(record.text(name))
+    except InputError as error:
+        raise record.error(name, error) from None
+
+
+class _RepeatWatch:
+    """In a list with no times, finds an ignored column that tells a pair's repeats apart.
+
+    If it counts time, such as slot 1, 2, 3, then adding the repeats up would be a misreading.
+    """
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._first: dict[tuple[int, int], list[str]] = {}
+        self._telling: set[int] = set()
+        self._suspects = []
+        if ("time", "") not in table.header.chosen:
+            for index in table.unread():
+                values = table.values(index)
+                if 2 * len(set(values)) <= len(values) + 1:  # Not a serial number or a measurement.
+                    self._suspects.append(index)
+
+    def see(self, record: Record, pair: tuple[int, int]) -> None:
+        if self._suspects and not self._telling:
+            texts = [record.at(index) for index in self._suspects]
+            first = self._first.setdefault(pair, texts)
+            self._telling = {
+                i for i, a, b in zip(self._suspects, texts, first, strict=True) if a != b
+            }
+
+    def judge(self) -> None:
+        table = self._table
+        for index in sorted(self._telling):
+            heading = table.heading(index)
+            counts_time = all(re.match(_COUNTS_TIME, text, re.I) for text in table.values(index))
+            if counts_time and not re.search(_CLASS_OF_TRAFFIC, folded(heading)):
+                raise InputError(
+                    f"pairs recur with other values in the column {heading!r}; if those are times, "
+                    f'give --column "time={heading}", and to add them up, give --column time='
+                )
+            table.reading.warn(
+                f"{table.name}: a pair's demands are added up over the column {heading!r}"
+            )
+
+
+def _read_square(table: Table, square: Square, demands: Demands) -> None:
+    table.reading.assume("in a square matrix, rows are sources and columns are targets")
+    line = table.sample[square.position - 1][0]
+    for index, name in square.across.items():
+        try:
+            demands.node(name)
+        except InputError as error:
+            table.fault(line, CellError(index, error))
+    table.faults.raise_if_any()
     slot = demands.open(table.name)
-    with table.records() as records:
-        for record in records:
-            source = cell(record, "source")
-            for name, text in record.items():
-                if name != "source" and text != "-":
-                    demands.add(slot, source, name[1:], numbers.rate(text, "traffic", unit))
+    read_square(table, square, "traffic", DEMAND["traffic"], partial(demands.add, slot))
 
 
 def read_profile(source: Source, reading: Reading) -> Profile:
-    synonyms = {"time": _TIME, "factor": "factor scale load"}
-    table = next(
-        (t for t in tables(source, reading) if t.find_header(synonyms, "time", "factor")), None
+    table, header = choose_sheet(
+        tables(source, reading), lambda t: t.find_header(_PROFILE, *_PROFILE), "profile", reading
     )
-    if table is None:
-        raise InputError("expected a header with time,factor")
-    numbers = table.numbers("factor")
-    times = Times(reading, (text for _, cells in table.sample for text in cells))
+    if header is None:
+        raise table.refuse("a header with time,factor", "time", "factor")
+    table.load_all()
+    table.start(header, _PROFILE)
+    table.learn_numbers([header.columns["factor"].index])
+    times = Times(reading, table.values(header.columns["time"].index))
     factors: dict[datetime, float] = {}
-    with table.records() as records:
-        for record in records:
-            text = cell(record, "time")
-            on_the_clock = re.fullmatch(r"\d?\d:\d\d(:\d\d)?( ?[ap]m)?", text, re.I)
+
+    def take(record: Record) -> None:
+        text = record.text("time")
+        on_the_clock = re.fullmatch(r"\d?\d:\d\d(:\d\d)?( ?[ap]m)?", text, re.I)
+        try:
             time = times.moment(f"{MIDNIGHT.date()} {text} UTC" if on_the_clock else text)
-            if time in factors:
-                raise InputError(f"the time {text!r} is given twice")
-            factors[time] = numbers.amount(cell(record, "factor"), "factor")
+        except InputError as error:
+            raise record.error("time", error) from None
+        if time in factors:
+            raise record.error("time", f"the time {text!r} is given twice")
+        factors[time] = record.amount("factor")
+
+    table.read(take)
     if not any(factors.values()):
         raise InputError("the profile has no factor above zero")
     order = tuple(sorted(factors))

@@ -5,62 +5,64 @@ import unicodedata
 from collections.abc import Callable, Iterable
 
 from netmodel.errors import InputError
+from netmodel.formats.units import RATE, TIMES, Dimension, carrier_mbps
 
 MAX_AMOUNT = 1e15
 
-_PREFIX_MBPS = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
-_UNIT = r"([kmgt])\s*(?:b(?:it)?s?\s*(?:ps|/s(?:ec)?|persec|_s)?|b?e)?|()b(?:it)?s?(?:ps|/s|persec)"
-_RATE = re.compile(rf"(.*?\d)\s*({_UNIT})", re.I)
-_CARRIER = re.compile(r"\b(OC|STM)-?(\d{1,4})c?\b", re.I)
+_WITH_UNIT = re.compile(r"(.*?\d\.?)\s*([^\W\d][^\d]*)")
+_ETHERNET = re.compile(r"(\d+(?:\.\d+)?)(G?)BASE-?[\w-]*", re.I)
 _GROUPING = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3})")
 _AMBIGUOUS = r"[1-9]\d{0,2}[.,]\d{3}"
+_NO_NAME = {"n/a", "#n/a", "-", "--", "\u2013", "\u2014", "?", "??", "???", "tbd", "unknown"}
+_PLACEHOLDERS = _NO_NAME | {"na", "n.a.", "tba", "tbc", "none", "null", "nan"}
 
 
-def unit_mbps(text: str) -> float | None:
-    """
-    >>> [unit_mbps(text) for text in ("Gb/s", "kbps", "MBITPERSEC", "MB/s", "km")]
-    [1000.0, 0.001, 1.0, 8.0, None]
-    """
-    if not (found := re.fullmatch(_UNIT, text.strip(), re.I)):
-        return None
-    in_bytes = re.fullmatch(r"[kKMGT]?B(/s|ps)", text.strip())
-    return _PREFIX_MBPS[(found[1] or "").lower()] * (8 if in_bytes else 1)
+class StoredNumber(str):
+    """A workbook's number cell, as Python spells it. No decimal mark applies to it."""
 
 
-def speed_in(label: str) -> float | None:
-    """The rate that a free text mentions, in Mbit/s.
+def is_placeholder(text: str, *, as_name: bool = False) -> bool:
+    """Whether a cell only says that its value is not known. A router may be called NA."""
+    return text.casefold() in (_NO_NAME if as_name else _PLACEHOLDERS)
 
-    >>> speed_in("Peering, 2.5 Gbps"), speed_in("OC-192c"), speed_in("Dark Blue")
-    (2500.0, 9953.28, None)
-    """
-    if carrier := _CARRIER.search(label):
-        return round(51.84 * int(carrier[2]) * (3 if carrier[1].upper() == "STM" else 1), 2)
-    found = re.search(r"(\d{1,9}(?:\.\d{1,9})?)\s?([kmgt](?:bps|bit/s|b/s|b?e)?)\b", label, re.I)
-    return float(found[1]) * (unit_mbps(found[2]) or 0) if found else None
+
+def is_number(text: str) -> bool:
+    """Whether a cell holds a number or a rate, and so is no header."""
+    return bool(re.match(r"[-+]?[.,]?\d|(OC|STM)[- ]?\d", text, re.I))
+
+
+def leaves_mark_in_doubt(text: str) -> bool:
+    return type(text) is not StoredNumber and bool(re.match(rf"{_AMBIGUOUS}(?![\d.,])", text))
 
 
 class Numbers:
     """Reads the numbers of one file. `decimal` is its decimal mark, or None if that is unknown."""
 
     def __init__(self, decimal: str | None = ".", *, point_is_safe: bool = True) -> None:
-        self._decimal, self._point_is_safe = decimal, point_is_safe
+        self.decimal = decimal
+        self._point_is_safe = point_is_safe
 
     @classmethod
     def learn(cls, samples: Iterable[str], *, point_is_safe: bool) -> "Numbers":
         """Take the decimal mark from the first number that can be read in one way only."""
         for text in samples:
-            digits = re.match(r"[-+]?([\d.,]*)", _GROUPING.sub("", text))
+            if type(text) is StoredNumber:
+                continue
+            digits = re.match(rf"(?:\d+{TIMES})?[-+]?([\d.,]*)", _GROUPING.sub("", text))
             if digits and (mark := _evident_mark(digits[1])):
                 return cls(mark)
         return cls(None, point_is_safe=point_is_safe)
 
     def signed(self, text: str, what: str) -> float:
-        if self._decimal == "." and text.replace(".", "", 1).isdecimal():
+        is_plain = text.isdecimal() or (
+            self.decimal == "." and text.replace(".", "", 1).isdecimal()
+        )
+        if is_plain or type(text) is StoredNumber:
             return float(text)
         plain = _GROUPING.sub("", text.strip()).replace("\u2212", "-")
         digits = plain.lstrip("+-").lower().partition("e")[0]
-        mark = self._decimal or _evident_mark(digits) or "."
-        unsure = self._decimal is None and re.fullmatch(_AMBIGUOUS, digits)
+        mark = self.decimal or _evident_mark(digits) or "."
+        unsure = self.decimal is None and re.fullmatch(_AMBIGUOUS, digits)
         grouping = "," if mark == "." else "."
         grouped = re.fullmatch(rf"[1-9]\d{{0,2}}([{grouping}]\d{{3}})+([{mark}]\d*)?", digits)
         if (unsure and not ("." in digits and self._point_is_safe)) or (
@@ -79,15 +81,27 @@ class Numbers:
             raise InputError(f"the {what} {text!r} must be finite and not negative")
         return value
 
+    def quantity(
+        self, text: str, what: str, dimension: Dimension, bare_unit: Callable[[], float]
+    ) -> float:
+        """A number with its own unit, such as `25 mi`, or else in the unit of `bare_unit`."""
+        found = _WITH_UNIT.fullmatch(text) if len(text) < 100 and not text[-1:].isdigit() else None
+        if found and (unit := dimension.size_of(found[2])):
+            return self.amount(found[1], what) * unit
+        return self.amount(text, what) * bare_unit()
+
     def rate(self, text: str, what: str, bare_unit_mbps: Callable[[], float]) -> float:
-        """A rate in Mbit/s, such as `10G`, `2.5 Gb/s`, `OC-48` or a bare number."""
-        if not text[-1:].isalpha() and text[:1].isdecimal():
+        """A rate in Mbit/s, such as `10G`, `2.5 Gb/s`, `2x10G`, `OC-48` or a bare number."""
+        if text.replace(".", "", 1).isdecimal():
             return self.amount(text, what) * bare_unit_mbps()
-        if _CARRIER.fullmatch(text):
-            return speed_in(text) or 0.0
-        if found := _RATE.fullmatch(text[:100]):
-            return self.amount(found[1], what) * (unit_mbps(found[2]) or 0)
-        return self.amount(text, what) * bare_unit_mbps()
+        channels, each = 1, text
+        if found := re.fullmatch(rf"([1-9]\d{{0,3}}){TIMES}(.+)", text, re.I):
+            channels, each = int(found[1]), found[2]
+        elif found := re.fullmatch(rf"(.*?\S){TIMES}([1-9]\d{{0,3}})", text[:100], re.I):
+            channels, each = int(found[2]), found[1]
+        if ethernet := _ETHERNET.fullmatch(each):
+            return channels * float(ethernet[1]) * (1000 if ethernet[2] else 1)
+        return channels * (carrier_mbps(each) or self.quantity(each, what, RATE, bare_unit_mbps))
 
 
 def _evident_mark(digits: str) -> str | None:

@@ -1,20 +1,17 @@
-"""Yin Zhang's Abilene data: the topology, and rows of traffic."""
-
-from datetime import UTC, datetime, timedelta
-from itertools import product
+"""Yin Zhang's Abilene data. This reads the topology, and `matrix_rows` reads the traffic."""
 
 from netmodel.errors import InputError
-from netmodel.formats.demands import Demands
-from netmodel.formats.draft import Document, cables
+from netmodel.formats.directions import cables
+from netmodel.formats.draft import Document
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import Source
 from netmodel.formats.values import PLAIN
 from netmodel.formats.words import word_lines
 
-_START = datetime(2004, 3, 1, tzinfo=UTC)
-_STEP = timedelta(minutes=5)
-_ESTIMATES = 5  # For each pair: the measurement, and four estimates of it.
-_UNIT_MBPS = 100 * 8 / _STEP.total_seconds() / 1e6  # Hundreds of bytes in a step.
+ESTIMATES = 5
+"""Numbers for each pair in a row of traffic: the measurement, and four estimates of it."""
+UNIT_MBPS = 100 * 8 / 300 / 1e6
+"""Hundreds of bytes in five minutes."""
 
 
 def read_network(source: Source, reading: Reading) -> Document:
@@ -43,19 +40,3 @@ def read_network(source: Source, reading: Reading) -> Document:
                 case _:
                     raise InputError("expected four words: a router or a link")
     return {"nodes": nodes, "links": cables(links, reading, directed=True)}
-
-
-def read_traffic(source: Source, demands: Demands, reading: Reading) -> None:
-    start = reading.hints.start or _START
-    reading.assume(f"the rows are five minutes apart from {start.isoformat()} (--start)")
-    reading.assume("a row's pairs follow the order of the network's routers")
-    names = list(demands.network.node_index)
-    with word_lines(source) as lines:
-        for words in lines:
-            if len(words) != (expected := _ESTIMATES * len(names) ** 2):
-                raise InputError(
-                    f"it has {len(words)} numbers, and {len(names)} routers need {expected}"
-                )
-            slot = demands.open(source.name, start + demands.matrices * _STEP)
-            for (a, b), text in zip(product(names, repeat=2), words[::_ESTIMATES], strict=True):
-                demands.add(slot, a, b, PLAIN.amount(text, "traffic") * _UNIT_MBPS)

@@ -2,6 +2,7 @@ import csv
 import gzip
 import io
 import json
+import re
 import tarfile
 import tracemalloc
 import zipfile
@@ -41,7 +42,7 @@ def test_native_files_read_back_whole(tmp_path_factory, seed):
     plan = all_on_balanced(network, traffic, Options())
     write_plan(plan, path)
     assert load_plan(path, network).routes.tables() == plan.routes.tables()
-    assert notes.warnings == [] or "is the matrix whole" in notes.warnings[0]
+    assert all(re.search("is the matrix whole|every demand is zero", w) for w in notes.warnings)
     assert notes.assumptions == []
 
 

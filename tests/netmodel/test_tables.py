@@ -62,7 +62,7 @@ def test_spellings_of_one_network(file, content):
 
 
 def test_routers_called_a_and_b_are_no_header(file):
-    for content in ("A,B\nB,C", "C,A,1G\nA,B,1G", "# ours, all\n#1,x\nx,y"):
+    for content in ("A,B\nB,C", "C,A,1G\nA,B,1G", "# ours, all\n#1,x\ny,#1"):
         assert len(load_network(file(content), Reading())[0].links) == 2
 
 
@@ -115,10 +115,10 @@ def test_a_list_of_routers(file):
         ("from;to;capacity\na;b;1.234", "line 2: .*give --decimal"),
         ('from,to,capacity\na,b,"1,234"', "line 2: .*give --decimal"),
         ("from,to,capacity\na,b,fast", "line 2: the capacity 'fast' is not a number"),
-        ("from,to,capacity\na,b,0", "line 2: .*capacity_mbps"),
+        ("from,to,capacity\na,b,-1", "line 2: .*not negative"),
         ("from,to\na,b\nc", "line 3: the target is missing"),
         ("from,to,src\na,b,c", "two columns stand for source"),
-        ("here,there\na,b\nb,c", "expected a header"),
+        ("here,there\na,b\nb,c", "a header such as .* found 'here', 'there'.*--column"),
         (b"PK\x03\x04 and no more", "cannot unpack"),
     ],
 )
@@ -188,7 +188,7 @@ def test_a_daylight_saving_change(file, day, hours):
 
 
 def test_a_repeated_hour_is_not_added_up(file):
-    with pytest.raises(InputError, match=r"line 3: .*given twice.*--timezone"):
+    with pytest.raises(InputError, match=r"line 2: .*given twice.*--timezone"):
         load_traffic(file(trace_at("2024-10-27 02:00", "2024-10-27 02:00")), diamond(), Reading())
 
 
