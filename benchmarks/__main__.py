@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command line does.
 
-from benchmarks import data, planning, reading, safety
+from benchmarks import data, large, planning, reading, recovery, safety
 
 Table = Callable[[], Iterator[dict[str, str]]]
 """A benchmark: it yields rows, each of which maps a column's heading to the text of its cell."""
@@ -18,6 +18,8 @@ TABLES: dict[str, Table] = {
         *planning.TABLES,
         reading.month,
         *safety.TABLES,
+        *recovery.TABLES,
+        *large.TABLES,
     )
 }
 

@@ -36,22 +36,38 @@ class Snapshot:
     rules: int | None
     """Flows and groups in all switches, counted after each reconfiguration if asked for."""
 
+    @property
+    def reconfigurations(self) -> int:
+        return int(self.state["reconfigurations"])
+
+    def links(self, state: str) -> int:
+        """How many links are in this state."""
+        return list(self.state["links"].values()).count(state)
+
+
+def lost_of_sent(result: dict[str, Any]) -> str:
+    return f"{result['packets_lost']:,} of {result['packets_sent']:,}"
+
 
 def emulated(
     arguments: str,
     *,
-    factors: Sequence[float] = (1.0,),
+    factors: Sequence[float] | None = (1.0,),
     events: Sequence[dict[str, Any]] = (),
     count_rules: bool = False,
 ) -> tuple[dict[str, Any], list[Snapshot]]:
-    """Play one step for each factor. Return the command's JSON, and snapshots of its controller."""
+    """Run `emulate`, and return its JSON and snapshots of its controller.
+
+    It plays one step for each factor of the traffic, or with None its own day.
+    """
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "profile.csv").write_text(_profile(factors))
         (folder / "events.json").write_text(json.dumps({"events": events}))
         command = [sys.executable, "-m", "greenisp", "emulate", *arguments.split(), "--json"]
-        command += [f"--steps={len(factors)}", "--http=127.0.0.1:0"]
-        command += [f"--profile={folder}/profile.csv", f"--scenario={folder}/events.json"]
+        command += ["--http=127.0.0.1:0", f"--scenario={folder}/events.json"]
+        if factors:
+            (folder / "profile.csv").write_text(_profile(factors))
+            command += [f"--steps={len(factors)}", f"--profile={folder}/profile.csv"]
         with (
             (folder / "out").open("w") as out,
             (folder / "said").open("w") as said,

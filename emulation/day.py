@@ -26,6 +26,7 @@ from netmodel.network import Network
 from netmodel.traffic import Traffic
 
 _SAMPLE_S = 0.2
+_SAMPLE_S_PER_LINK = 0.001  # Reading the ports of a large network takes a while.
 _OVERLAP_S = 10.0  # Traffic goes on while a fault is being injected.
 _TRIAL_S = 1.5
 _TRIAL_MARGIN = 1.5
@@ -183,9 +184,10 @@ class _Day:
         # A step that starts late catches up with the clock, but keeps half of its length.
         on_time_at = self._faults.began + (index + 1) * setup.step_s
         ends_at = max(on_time_at, recorder.began + setup.step_s / 2)
+        sample_s = max(_SAMPLE_S, _SAMPLE_S_PER_LINK * len(self._network.links))
         while True:
             until_next_s = min(ends_at, self._faults.next_at) - time.monotonic()
-            time.sleep(min(_SAMPLE_S, max(0.0, until_next_s)))
+            time.sleep(min(sample_s, max(0.0, until_next_s)))
             self._faults.act(time.monotonic())
             ports = self._sandbox.call(Lab.ports)
             recorder.see_ports(ports)
