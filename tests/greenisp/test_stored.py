@@ -31,3 +31,19 @@ def test_version_1():
         "surge",
         "kill",
     ]
+
+
+def test_a_scenario_with_hidden_faults():
+    network, _ = greenisp.load(STORED / "network-1.json", STORED / "matrix-1.csv")
+    events = load_scenario(STORED / "scenario-1-hidden-faults.yaml", network, 10, Reading())
+    assert [describe(event) for event in events] == [
+        "drop 25% on west-small",
+        "MTU of 1400 on west-small",
+        "foreign load of 90% on west-big",
+        "wipe the groups of small",
+        "fill the tables of small",
+        "mute big",
+        "stall the planner",
+        "fail over to the standby",
+    ]
+    assert (events[0].for_s, events[6].for_s) == (2, 1.5)
