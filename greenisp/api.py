@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Literal
@@ -10,7 +11,8 @@ import msgspec
 
 from greenisp.file_options import FileOptions
 from greenisp.inputs import read_inputs
-from netmodel import verify as verifier
+from netmodel.delay import worst_added_delay
+from netmodel.ecmp import ecmp_routes
 from netmodel.errors import InputError, suggest
 from netmodel.formats import graph as graphs
 from netmodel.formats import load as readers
@@ -20,7 +22,7 @@ from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.scenarios.day import paper_day
 from netmodel.traffic import Trace, Traffic
-from netmodel.verify_protection import verify_protection
+from netmodel.verify_claims import verify_claims
 from optimizer import methods
 from optimizer.online import simulation
 from optimizer.online.simulation import Simulation
@@ -99,16 +101,44 @@ def plan(network: Network, traffic: Traffic | Trace, options: Options | None = N
     >>> night.saving > 0.5, verify(network, traffic, night) <= 0.5
     (True, True)
     """
-    return methods.plan(network, _matrix(traffic), options or Options())
+    matrix = _matrix(traffic)
+    return _measured(methods.plan(network, matrix, options or Options()), matrix)
+
+
+def _measured(plan: Plan, traffic: Traffic) -> Plan:
+    worst = worst_added_delay(plan.routes, traffic)
+    return replace(plan, worst_added_delay_ms=worst.added if worst else 0.0)
 
 
 def verify(
-    network: Network, traffic: Traffic | Trace, plan: Plan, alpha: float | None = None
+    network: Network,
+    traffic: Traffic | Trace,
+    plan: Plan,
+    alpha: float | None = None,
+    *,
+    routing: str | None = None,
+    max_added_delay_ms: float | None = None,
 ) -> float:
-    """Return a plan's peak utilization, or raise InvalidPlanError with the first rule it breaks."""
-    peak = verifier.verify(network, _matrix(traffic), plan, alpha)
-    verify_protection(network, _matrix(traffic), plan)
-    return peak
+    """Return a plan's peak utilization, or raise InvalidPlanError with the first rule it breaks.
+
+    The plan is held to its own alpha, routing and delay limit, unless others are given.
+    """
+    matrix = _matrix(traffic)
+    return verify_claims(
+        network, matrix, restated(plan, matrix, routing, max_added_delay_ms), alpha
+    )
+
+
+def restated(plan: Plan, traffic: Traffic, routing: str | None, limit_ms: float | None) -> Plan:
+    """The plan under other terms. For ECMP, the IGP's routes replace those of a split plan."""
+    terms = Options(
+        routing=plan.routing if routing is None else routing,
+        max_added_delay_ms=plan.max_added_delay_ms if limit_ms is None else limit_ms,
+    )
+    if terms.routing == "ecmp" and plan.routing != "ecmp":
+        network = plan.routes.network
+        plan = replace(plan, routes=ecmp_routes(network, traffic.terminals(network), plan.links_on))
+    return replace(plan, routing=terms.routing, max_added_delay_ms=terms.max_added_delay_ms)
 
 
 def _matrix(traffic: Traffic | Trace) -> Traffic:
@@ -151,9 +181,15 @@ def route(
 ) -> Plan | None:
     """The plan in which these links sleep, and so the routers that have no other.
 
-    It is None if the rest cannot join the terminals and carry the traffic within alpha.
+    It is None if the rest cannot join the terminals and carry the traffic within alpha, under the
+    routing and the delay limit of the options.
     """
-    return plan_without(network, traffic, options, frozenset(links_off))
+    asleep = frozenset(links_off)
+    if options.has_plain_routing:
+        return plan_without(network, traffic, options, asleep)
+    from optimizer.igp import planner  # Numba is slow to import.
+
+    return planner.plan_without(network, traffic, options, asleep)
 
 
 def save_network(network: Network, path: _Path) -> None:

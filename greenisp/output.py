@@ -7,7 +7,9 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # It would load NumPy for `--help`.
+    from netmodel.delay import Detour
     from netmodel.formats.reading import Notes
+    from netmodel.network import Network
 
 MODELED = "Watts come from a power model, not from a meter."
 
@@ -33,6 +35,45 @@ def protection(protect: str, cost_w: float, power_w: float, full_power_w: float)
     bare = 1 - (power_w - cost_w) / full_power_w if full_power_w else 0.0
     text = f"against the loss of any one {covered}; it costs {watts(cost_w)}"
     return {"Protection": f"{text}, and without it the saving would be {bare:.1%}"}
+
+
+def routing(name: str) -> dict[str, str]:
+    """The fact that the routes are the IGP's, if they are."""
+    return {"Routing": "ECMP, as OSPF or IS-IS would route"} if name == "ecmp" else {}
+
+
+def added_delay(network: "Network", worst: "Detour | None") -> str:
+    if not network.arc_delay_ms.any():
+        return "unknown, since the links have no lengths"
+    if worst is None:
+        return "none, for any pair"
+    return (
+        f"at most {worst.added:.2f} ms: {worst.source} to {worst.target} goes from "
+        f"{worst.before:.2f} to {worst.after:.2f} ms"
+    )
+
+
+def delay_limit(
+    limit_ms: float | None, cost_w: float, power_w: float, full_power_w: float
+) -> dict[str, str]:
+    """The fact that states what the limit on added delay costs, if there is one."""
+    if limit_ms is None:
+        return {}
+    free = 1 - (power_w - cost_w) / full_power_w if full_power_w else 0.0
+    text = f"{limit_ms:g} ms; it costs {watts(cost_w)}"
+    return {"Delay limit": f"{text}, and without it the saving would be {free:.1%}"}
+
+
+def delay_json(worst: "Detour | None") -> dict[str, Any]:
+    return {
+        "worst_added_delay_ms": worst.added if worst else 0.0,
+        "worst_delay_pair": [worst.source, worst.target] if worst else None,
+    }
+
+
+def warn_of_idle_limit(notes: "Notes", network: "Network", limit_ms: float | None) -> None:
+    if limit_ms is not None and not network.arc_delay_ms.any():
+        notes.warn("the links have no lengths, so --max-added-delay limits nothing")
 
 
 def tell(notes: "Notes") -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from greenisp import output
 from greenisp.output import MODELED, print_facts
+from netmodel.delay import TOLERANCE_MS
 from netmodel.plan import saving
 from netmodel.tariff import Tariff
 from optimizer.online.simulation import Simulation
@@ -27,6 +28,7 @@ def rows(result: Simulation) -> list[dict[str, Any]]:
             "links_asleep": interval.links_asleep,
             "timed_out": interval.timed_out,
             "reason": interval.reason,
+            "worst_added_delay_ms": interval.worst_delay.added if interval.worst_delay else 0.0,
         }
         for interval in result.intervals
     ]
@@ -42,6 +44,10 @@ def summary(result: Simulation, tariff: Tariff) -> dict[str, Any]:
         "saving_by_class": result.saving_by_class,
         "protect": result.options.protect,
         "protection_cost_kwh": result.protection_cost_kwh,
+        "routing": result.options.routing,
+        "max_added_delay_ms": result.options.max_added_delay_ms,
+        "delay_cost_kwh": result.delay_cost_kwh,
+        **output.delay_json(result.worst_delay),
         "daily_kwh": energy.daily_kwh,
         "yearly_saved_kwh": energy.yearly_saved_kwh,
         "yearly_saved_eur": energy.yearly_saved_kwh * tariff.eur_per_kwh,
@@ -68,6 +74,9 @@ def warnings(result: Simulation) -> Iterator[str]:
     if failed:
         first = f"at {failed[0].time.isoformat()}, {failed[0].failure}"
         yield f"{len(failed)} of {total} intervals have no plan, so everything is on; {first}"
+    limit_ms = result.options.max_added_delay_ms
+    if limit_ms is not None and result.worst_added_delay_ms > limit_ms + TOLERANCE_MS:
+        yield "the delay limit was passed while everything was on, to relieve a link over alpha"
     hours = result.energy.hours
     if 0.5 < hours % 24 < 23.5:
         yield f"{hours:g} hours are not whole days, so daily and yearly figures are skewed"
@@ -83,6 +92,7 @@ def print_summary(result: Simulation, tariff: Tariff) -> None:
     print_facts(
         {
             "Network": f"{result.network.name}, over {energy.hours:g} hours",
+            **output.routing(result.options.routing),
             "Energy": f"{energy.kwh:,.1f} of {energy.full_kwh:,.1f} kWh",
             "Saving": output.saving(result.saving_by_class),
             **output.protection(
@@ -95,6 +105,13 @@ def print_summary(result: Simulation, tariff: Tariff) -> None:
             f"or {money} at {tariff.eur_per_kwh:g} a kWh",
             "Busiest link": f"{result.peak_utilization:.1%}; above alpha in "
             f"{result.share_over_alpha:.1%} of the intervals",
+            "Added delay": output.added_delay(result.network, result.worst_delay),
+            **output.delay_limit(
+                result.options.max_added_delay_ms,
+                result.delay_cost_kwh * mean_w,
+                energy.kwh * mean_w,
+                result.network.full_power_w,
+            ),
             "Changes": f"at most {result.max_changes_per_device_day} for a device in a day",
         }
     )

@@ -12,6 +12,7 @@ from netmodel.arrays import Floats, Ints, Mask, frozen
 from netmodel.errors import InputError, suggest
 
 MAX_ROUTERS = 10_000
+FIBER_KM_PER_MS = 200.0
 
 Role: TypeAlias = Literal["core", "backbone", "metro", "access", "peering"]
 
@@ -144,7 +145,13 @@ class Network:
 
     @cached_property
     def arc_weight(self) -> Floats:
-        return frozen(np.repeat([float(link.weight) for link in self.links], 2))
+        both_ways = [(link.weight, link.weight_back or link.weight) for link in self.links]
+        return frozen(np.array(both_ways, dtype=float).ravel())
+
+    @cached_property
+    def arc_delay_ms(self) -> Floats:
+        """The time that light takes through the fiber."""
+        return frozen(np.repeat([link.length_km / FIBER_KM_PER_MS for link in self.links], 2))
 
     @cached_property
     def node_power_w(self) -> Floats:

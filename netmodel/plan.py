@@ -99,6 +99,14 @@ class Plan:
     """The single failures that it survives: none, link or node."""
     unprotected_power_w: float | None = None
     """Of the same method's plan without that protection."""
+    routing: str = "split"
+    """`ecmp` claims that the routes are those that OSPF or IS-IS finds on the links left on."""
+    max_added_delay_ms: float | None = None
+    """The limit on added delay that it keeps to, if any."""
+    unlimited_power_w: float | None = None
+    """Of the same method's plan without that limit."""
+    worst_added_delay_ms: float | None = None
+    """The most that any pair with traffic gains. The Python API measures it for every plan."""
 
     @classmethod
     def all_on(cls, routes: Routes, alpha: float, peak_utilization: float) -> "Plan":
@@ -114,6 +122,10 @@ class Plan:
     @property
     def protection_cost_w(self) -> float:
         return 0.0 if self.unprotected_power_w is None else self.power_w - self.unprotected_power_w
+
+    @property
+    def delay_cost_w(self) -> float:
+        return 0.0 if self.unlimited_power_w is None else self.power_w - self.unlimited_power_w
 
     @property
     def saving(self) -> float:

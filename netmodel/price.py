@@ -9,8 +9,6 @@ from netmodel.network import Network
 from netmodel.paths import all_on_forest, forest_loads
 from netmodel.traffic import Traffic
 
-FIBER_MS_PER_KM = 0.005
-
 
 @dataclass(frozen=True)
 class Price:
@@ -31,7 +29,6 @@ class Appraiser:
     def __init__(self, network: Network, sample: Traffic, seed: int) -> None:
         self._network = network
         self._forest = all_on_forest(network, sample.terminals(network), seed)
-        self._km = np.repeat([link.length_km for link in network.links], 2)
         self._always_lone = bridges(network, np.ones(len(network.links), dtype=bool))
 
     def price(self, traffic: Traffic, loads_mbps: Floats, links_on: Mask) -> Price:
@@ -41,7 +38,7 @@ class Appraiser:
         total_mbps = traffic.total_mbps or 1.0
         return Price(
             float(loads_mbps.sum() / usual_mbps.sum()) if usual_mbps.any() else 1.0,
-            float((loads_mbps - usual_mbps) @ self._km) * FIBER_MS_PER_KM / total_mbps,
+            float((loads_mbps - usual_mbps) @ self._network.arc_delay_ms) / total_mbps,
             int(np.count_nonzero(exposed_mbps)),
             min(1.0, float(exposed_mbps.max(initial=0)) / total_mbps),
         )

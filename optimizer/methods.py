@@ -65,6 +65,10 @@ def method_named(name: str) -> Method:
 
 def plan(network: Network, traffic: Traffic, options: Options) -> Plan:
     """Run the method that the options name. The verifier has passed what it returns."""
+    if not options.has_plain_routing:
+        from optimizer.igp import planner  # Numba is slow to import.
+
+        return planner.plan(network, traffic, options, plan, method_named(options.method))
     started = time.monotonic()
     method, planned = method_named(options.method), network.above_standby()
     held = planned.keeping_on(options.links_kept_on) if options.links_kept_on else planned

@@ -1,12 +1,14 @@
 """What a caller may ask of any planning method, and of the policy over time."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 from netmodel.errors import InputError, suggest
 
 SOLVERS = ("cbc", "highs", "gurobi")
 PROTECTIONS = ("none", "link", "node")
+ROUTINGS = ("split", "ecmp")
+_SPLIT_ONLY = ("opt-v0", "opt-v1", "opt-v2", "opt-v3", "steiner")
 SERIES_GAP = 0.005
 """Proving the last half percent would take most of the time of a long series."""
 
@@ -24,6 +26,10 @@ class Options:
     protect: str = "none"
     """The single failures that the devices left on must survive."""
     _: KW_ONLY
+    routing: str = "split"
+    """`split` may choose any loop-free routes. `ecmp` takes those that OSPF or IS-IS would."""
+    max_added_delay_ms: float | None = None
+    """The most one-way delay that a pair with traffic may gain."""
     links_kept_on: frozenset[str] = frozenset()
     """Links that may not sleep in this plan."""
     links_off_now: frozenset[str] | None = None
@@ -41,12 +47,30 @@ class Options:
         for kind, name, known in (
             ("solver", self.solver, SOLVERS),
             ("protection", self.protect, PROTECTIONS),
+            ("routing", self.routing, ROUTINGS),
         ):
             if name not in known:
                 hint = suggest(name, known)
                 raise InputError(f"the {kind} {name!r} is none of {', '.join(known)}{hint}")
         if self.method == "steiner" and self.protect != "none":
             raise InputError("steiner ignores capacities, so it cannot protect; use --method auto")
+        if self.max_added_delay_ms is not None and not 0 <= self.max_added_delay_ms < math.inf:
+            raise InputError(
+                f"the limit on added delay must be 0 ms or more, not {self.max_added_delay_ms}"
+            )
+        if self.method in _SPLIT_ONLY and not self.has_plain_routing:
+            raise InputError(
+                f"{self.method} has no model of ECMP or of delay; use --method auto, or one of "
+                "the heuristics"
+            )
+
+    @property
+    def has_plain_routing(self) -> bool:
+        """Whether any loop-free routes within alpha will do."""
+        return self.routing == "split" and self.max_added_delay_ms is None
+
+    def with_plain_routing(self) -> "Options":
+        return replace(self, routing="split", max_added_delay_ms=None)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typer import Option
 from greenisp import output
 from greenisp.commands import options as o
 from greenisp.file_options import NO_FILE_OPTIONS, FileOptions
+from netmodel.errors import InputError
 
 
 def check(
@@ -23,14 +24,24 @@ def check(
             metavar="FILE", help="Verify this plan, within its own alpha unless --alpha is given."
         ),
     ] = None,
+    routing: Annotated[
+        str | None,
+        Option(
+            metavar="split|ecmp", help="Judge the plan's links under this routing, not its own."
+        ),
+    ] = None,
+    max_added_delay: o.MaxAddedDelay = None,
     as_json: o.Json = False,
     files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
     """Say what was read and assumed, and verify a plan."""
     from greenisp import summary
-    from greenisp.api import load_plan, verify
+    from greenisp.api import load_plan, restated, verify
     from greenisp.inputs import read_inputs
+    from netmodel.delay import worst_added_delay
 
+    if not plan and (routing or max_added_delay is not None):
+        raise InputError("--routing and --max-added-delay are terms for a plan; give --plan too")
     inputs = read_inputs(
         network, traffic, scale, load, alpha, seed, files, needs_traffic=plan is not None
     )
@@ -40,10 +51,18 @@ def check(
     matrix = inputs.matrix() if plan else inputs.first
     output.tell(inputs.notes)
     if plan:
-        stated = load_plan(plan, net)
+        stated = restated(load_plan(plan, net), matrix, routing, max_added_delay)
         peak = verify(net, matrix, stated, alpha)
-        result["plan"] = {"power_w": stated.power_w, "peak_utilization": peak}
+        worst_delay = worst_added_delay(stated.routes, matrix)
+        result["plan"] = {
+            "power_w": stated.power_w,
+            "peak_utilization": peak,
+            "routing": stated.routing,
+            **output.delay_json(worst_delay),
+        }
         facts["Plan"] = f"valid: {output.watts(stated.power_w)}, busiest link at {peak:.1%}"
+        facts |= output.routing(stated.routing)
+        facts["Added delay"] = output.added_delay(net, worst_delay)
     if as_json:
         output.print_json(result, inputs.notes)
     else:

@@ -90,6 +90,18 @@ Protect = Annotated[
         help="The single failures that the devices left on must survive.",
     ),
 ]
+Routing = Annotated[
+    str,
+    Option(
+        "--routing",
+        metavar="split|ecmp",
+        help="split may choose any routes. ecmp takes those of OSPF or IS-IS, weights unchanged.",
+    ),
+]
+MaxAddedDelay = Annotated[
+    float | None,
+    Option("--max-added-delay", metavar="MS", help="The most one-way delay that a pair may gain."),
+]
 Report = Annotated[
     Path | None, Option("--report", metavar="FILE.html", help="Write a self-contained report.")
 ]

@@ -19,6 +19,8 @@ def plan(
     load: o.Load = None,
     alpha: o.Alpha = None,
     protect: o.Protect = Options.protect,
+    routing: o.Routing = Options.routing,
+    max_added_delay: o.MaxAddedDelay = None,
     method: o.Method = Options.method,
     solver: o.Solver = Options.solver,
     time_limit: o.TimeLimit = Options.time_limit_s,
@@ -34,6 +36,7 @@ def plan(
     """Find what can sleep under one traffic matrix."""
     from greenisp import api
     from greenisp.inputs import read_inputs
+    from netmodel.delay import worst_added_delay
     from netmodel.formats.native import plan_summary
     from netmodel.formats.writing import require_writable
     from netmodel.measures import energy_per_bit_j, network_load, saving_by_class
@@ -41,10 +44,22 @@ def plan(
     require_writable(out, report)
     tariff = Tariff(price, carbon)
     inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
-    options = Options(method, inputs.alpha, time_limit, gap, solver, seed, protect)
+    options = Options(
+        method,
+        inputs.alpha,
+        time_limit,
+        gap,
+        solver,
+        seed,
+        protect,
+        routing=routing,
+        max_added_delay_ms=max_added_delay,
+    )
+    output.warn_of_idle_limit(inputs.notes, inputs.network, max_added_delay)
     matrix = inputs.matrix()
     output.tell(inputs.notes)
     result = api.plan(inputs.network, matrix, options)
+    worst_delay = worst_added_delay(result.routes, matrix)
     if out:
         api.save_plan(result, out)
     if report:
@@ -58,6 +73,8 @@ def plan(
             "energy_per_bit_j": energy_per_bit_j(result.power_w, matrix.total_mbps),
             "saving_by_class": saving_by_class(result),
             "protection_cost_w": result.protection_cost_w,
+            "delay_cost_w": result.delay_cost_w,
+            **output.delay_json(worst_delay),
         }
         output.print_json(plan_summary(result) | measures, inputs.notes)
         return
@@ -67,6 +84,7 @@ def plan(
     output.print_facts(
         {
             "Network": f"{inputs.network.name}, carrying {output.rate(matrix.total_mbps)}",
+            **output.routing(routing),
             "Asleep": f"{len(result.nodes_off)} of {nodes} routers, "
             f"{len(result.links_off)} of {links} links",
             "Power": f"{output.watts(result.power_w)} of {output.watts(result.full_power_w)}",
@@ -75,6 +93,10 @@ def plan(
                 protect, result.protection_cost_w, result.power_w, result.full_power_w
             ),
             "Busiest link": f"{result.peak_utilization:.1%} (alpha is {result.alpha:.0%})",
+            "Added delay": output.added_delay(inputs.network, worst_delay),
+            **output.delay_limit(
+                max_added_delay, result.delay_cost_w, result.power_w, result.full_power_w
+            ),
             "Lower bound": "none proven"
             if bound_w is None
             else f"{output.watts(bound_w)}, a gap of {result.gap:.2%}",

@@ -38,6 +38,8 @@ def simulate(
     guard: o.Guard = None,
     max_changes: o.MaxChanges = PolicyOptions.max_changes,
     protect: o.Protect = Options.protect,
+    routing: o.Routing = Options.routing,
+    max_added_delay: o.MaxAddedDelay = None,
     method: o.Method = Options.method,
     solver: o.Solver = Options.solver,
     time_limit: o.TimeLimit = Options.time_limit_s,
@@ -51,6 +53,9 @@ def simulate(
     csv: Annotated[
         Path | None, Option(metavar="FILE", help="Write a row for each interval.")
     ] = None,
+    schedule: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Write what to shut or bring up, and when.")
+    ] = None,
     as_json: o.Json = False,
     files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
@@ -59,6 +64,7 @@ def simulate(
     from greenisp.inputs import read_inputs
     from greenisp.report import page, sources
     from greenisp.report.frames import Frames
+    from greenisp.schedule import COLUMNS, changes
     from greenisp.tracking import tracked
     from netmodel.formats.csv_out import write_rows
     from netmodel.formats.writing import require_writable
@@ -72,12 +78,23 @@ def simulate(
         raise InputError(
             "each live decision follows from the last, so --jobs and --dask need --policy oracle"
         )
-    require_writable(csv, report)
+    require_writable(csv, schedule, report)
     method_named(method)
     inputs = read_inputs(
         network, traffic, scale, load, alpha, seed, files, has_profile=bool(profile)
     )
-    options = Options(method, inputs.alpha, time_limit, gap, solver, seed, protect)
+    options = Options(
+        method,
+        inputs.alpha,
+        time_limit,
+        gap,
+        solver,
+        seed,
+        protect,
+        routing=routing,
+        max_added_delay_ms=max_added_delay,
+    )
+    output.warn_of_idle_limit(inputs.notes, inputs.network, max_added_delay)
     trace = inputs.day(profile)
     output.tell(inputs.notes)
     with executor_for(jobs, dask) as executor:
@@ -95,6 +112,8 @@ def simulate(
         output.warn(inputs.notes, warning)
     if csv:
         write_rows(simulated.rows(result), csv)
+    if schedule:
+        write_rows(list(changes(result)), schedule, COLUMNS)
     if report:
         how = simulated.policy_words(rules if policy is PolicyName.live else None)
         page.write_report(report, "simulation", frames, inputs, options, tariff, {"Policy": how})

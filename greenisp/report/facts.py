@@ -7,9 +7,9 @@ import numpy as np
 
 from greenisp import output
 from greenisp.report.frames import Frames
-from netmodel.network import Link, Network, Node
+from netmodel.network import FIBER_KM_PER_MS, Link, Network, Node
 from netmodel.plan import saving
-from netmodel.price import FIBER_MS_PER_KM, Price
+from netmodel.price import Price
 from netmodel.tariff import Tariff
 from netmodel.verify import TOLERANCE
 from netmodel.wording import counted
@@ -57,8 +57,25 @@ def bound(frames: Frames, bounds_w: list[float], options: Options) -> dict[str, 
     if any(row.lower_bound_w is None for row in frames.rows):
         text += ". Where the method proved no bound, this takes that of joining the terminals"
     cost_w = frames.protection_cost_j / energy.hours / 3600
-    protection = output.protection(options.protect, cost_w, full_w * (1 - energy.saving), full_w)
-    return {"Proven bound": text, **protection}
+    delay_cost_w = frames.delay_cost_j / energy.hours / 3600
+    power_w = full_w * (1 - energy.saving)
+    return {
+        "Proven bound": text,
+        **output.protection(options.protect, cost_w, power_w, full_w),
+        **output.delay_limit(options.max_added_delay_ms, delay_cost_w, power_w, full_w),
+    }
+
+
+def _worst_pairs(frames: Frames) -> dict[str, str]:
+    if not frames.knows_routes:
+        return {}
+    hops = "no pair takes more hops"
+    if pair := frames.worst_stretch:
+        hops = f"{pair.source} to {pair.target} goes from {pair.before:g} to {pair.after:g} hops"
+    return {
+        "Worst pair, in added delay": output.added_delay(frames.network, frames.worst_delay),
+        "Worst pair, in hops": hops,
+    }
 
 
 def price_paid(frames: Frames, alpha: float) -> dict[str, str]:
@@ -69,7 +86,9 @@ def price_paid(frames: Frames, alpha: float) -> dict[str, str]:
     def spread(read: Callable[[Price], float], form: str) -> str:
         values = [read(row.price) for row in known if row.price]
         mean = form.format(np.average(values, weights=[row.seconds for row in known]))
-        return f"{mean} on average, and {form.format(max(values))} at worst" if is_series else mean
+        if not is_series:
+            return mean
+        return f"{mean} on average, and {form.format(max(values))} in the worst interval"
 
     busiest = f"{max(peaks):.1%}, where alpha is {alpha:.0%}"
     if is_series:
@@ -77,10 +96,11 @@ def price_paid(frames: Frames, alpha: float) -> dict[str, str]:
         busiest += f"; above it in {over} of {len(known)} intervals"
     facts = {
         "Busiest link": busiest,
-        "Path stretch": spread(lambda p: p.stretch, "{:.2f}")
+        **_worst_pairs(frames),
+        "Mean path stretch": spread(lambda p: p.stretch, "{:.2f}")
         + ": hops, over those of shortest paths with everything on",
-        "Added delay": spread(lambda p: p.added_delay_ms, "{:+.2f} ms")
-        + f", one way, at {FIBER_MS_PER_KM * 1000:g} µs a km"
+        "Mean added delay": spread(lambda p: p.added_delay_ms, "{:+.2f} ms")
+        + f", one way, at {FIBER_KM_PER_MS:g} km a millisecond"
         ". It is below 0 where the links left on are the shorter ones",
         "Links left with no spare": spread(lambda p: p.lone_links, "{:.0f}")
         + ". If one fails, traffic is cut off until others wake",

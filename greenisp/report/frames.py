@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from netmodel.arrays import Floats
+from netmodel.delay import Detour, worst_added_delay, worst_stretch
 from netmodel.measures import Energy, power_by_class_w
 from netmodel.network import Network
+from netmodel.plan import Routes
 from netmodel.price import Appraiser, Price
 from netmodel.traffic import Traffic
 from netmodel.wording import asleep
@@ -34,6 +36,9 @@ class Frame:
     lower_bound_w: float | None = None
     protection_cost_w: float = 0.0
     reason: str | None = None
+    routes: Routes | None = None
+    """None where they are not known, as in an emulation."""
+    delay_cost_w: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -62,21 +67,40 @@ class Frames:
         self.maps: list[dict[str, Any]] = []
         self.saved_j: dict[str, float] = {}
         self.protection_cost_j = 0.0
+        self.delay_cost_j = 0.0
+        self.knows_routes = False
+        self.worst_delay: Detour | None = None
+        self.worst_stretch: Detour | None = None
+        self.opening: int | None = None
+        """Which of the maps is the first that has traffic."""
         self.changes: Counter[str] = Counter()
         self._asleep: set[str] | None = None
 
     def add(self, frame: Frame) -> None:
-        if len(self.rows) % self._stride == 0:
+        is_opening = self.opening is None and frame.utilization is not None
+        if is_opening:
+            self.opening = len(self.maps)
+        if is_opening or len(self.rows) % self._stride == 0:
             self.maps.append(self._map(frame))
         self.rows.append(self._row(frame))
         for name, watts in power_by_class_w(self._saved, frame.nodes_off, frame.links_off).items():
             self.saved_j[name] = self.saved_j.get(name, 0) + watts * frame.seconds
         self.protection_cost_j += frame.protection_cost_w * frame.seconds
+        self.delay_cost_j += frame.delay_cost_w * frame.seconds
+        if frame.routes:
+            self._note_detours(frame.routes, frame.traffic)
         sleepers = {f"router {name}" for name in frame.nodes_off}
         sleepers |= {f"link {name}" for name in frame.links_off}
         if self._asleep is not None:
             self.changes.update(sorted(sleepers ^ self._asleep))
         self._asleep = sleepers
+
+    def _note_detours(self, routes: Routes, traffic: Traffic) -> None:
+        self.knows_routes = True
+        delays = filter(None, (self.worst_delay, worst_added_delay(routes, traffic)))
+        self.worst_delay = max(delays, key=lambda pair: pair.added, default=None)
+        stretches = filter(None, (self.worst_stretch, worst_stretch(routes, traffic)))
+        self.worst_stretch = max(stretches, key=lambda pair: pair.after / pair.before, default=None)
 
     def _map(self, frame: Frame) -> dict[str, Any]:
         """What the page draws: a digit for each device, 1 if it is on, and each link's load."""

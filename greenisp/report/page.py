@@ -10,6 +10,7 @@ from markupsafe import Markup
 from greenisp import __version__, output
 from greenisp.inputs import Inputs
 from greenisp.report import facts
+from greenisp.report.answer import answer
 from greenisp.report.frames import Frames
 from netmodel.formats.writing import replacing
 from netmodel.tariff import Tariff
@@ -45,6 +46,7 @@ def write_report(
         "series": {key: [*values, values[-1]] for key, values in columns.items()}
         | {"times": [f"{time.astimezone(zone):%Y-%m-%d %H:%M:%S}" for time in times]},
         "maps": frames.maps,
+        "opening": frames.opening or 0,
     }
     given = {
         "Network": f"{inputs.origin}: {len(network.nodes):,} routers "
@@ -53,7 +55,7 @@ def write_report(
         f"up to {output.rate(max(row.total_mbps or 0 for row in rows))}",
         **more,
         "Planning": f"{options.method}, with alpha {options.alpha:g}, "
-        f"protection {options.protect}, "
+        f"{options.routing} routing, protection {options.protect}, "
         f"{options.time_limit_s:g} s a plan and seed {options.seed}",
         "Electricity": f"{tariff.eur_per_kwh:g} EUR (--price) and "
         f"{tariff.co2_g_per_kwh:g} g of CO₂ (--carbon) for a kWh",
@@ -73,6 +75,7 @@ def write_report(
         is_series=len(rows) > 1,
         saving=frames.energy.saving,
         full_power=output.watts(network.full_power_w),
+        answer=answer(frames, inputs, options, tariff),
         saved=facts.saved(frames, tariff),
         by_class=facts.by_class(frames),
         bound=facts.bound(frames, bounds_w, options),
@@ -95,5 +98,5 @@ def write_report(
 
 def _floor_w(inputs: Inputs, options: Options) -> float:
     """A bound that holds under any traffic."""
-    idle = replace(options, method="auto", protect="none", gap=0.001)
+    idle = replace(options.with_plain_routing(), method="auto", protect="none", gap=0.001)
     return plan(inputs.network, inputs.first.scaled(0), idle).lower_bound_w or 0.0

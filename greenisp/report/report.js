@@ -28,4 +28,4 @@ if (slider) {
     byId("play").textContent = timer ? "Pause" : "Play";
   };
 }
-showFrame(0);
+showFrame(data.opening);

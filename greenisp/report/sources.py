@@ -29,6 +29,8 @@ def of_plan(plan: Plan, traffic: Traffic, seed: int) -> Frames:
         links_off=plan.links_off,
         lower_bound_w=plan.lower_bound_w,
         protection_cost_w=plan.protection_cost_w,
+        routes=plan.routes,
+        delay_cost_w=plan.delay_cost_w,
     )
     frames.add(frame)
     return frames
@@ -49,6 +51,8 @@ def recorded(intervals: Iterable[Interval], trace: Trace, frames: Frames) -> Ite
             lower_bound_w=interval.lower_bound_w,
             protection_cost_w=interval.protection_cost_w,
             reason=interval.reason,
+            routes=interval.routes,
+            delay_cost_w=interval.delay_cost_w,
         )
         frames.add(frame)
         yield interval

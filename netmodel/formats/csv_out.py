@@ -42,10 +42,12 @@ def write_traffic(traffic: Traffic | Trace, path: Path) -> None:
             writer.writerows((time.isoformat(), *row) for row in rows)
 
 
-def write_rows(rows: Sequence[Mapping[str, object]], path: Path) -> None:
-    """Write a table of results. An unknown value is an empty cell."""
+def write_rows(
+    rows: Sequence[Mapping[str, object]], path: Path, header: Sequence[str] = ()
+) -> None:
+    """Write a table of results. An unknown value is an empty cell. `header` is always written."""
     with replacing(path) as out:
-        columns = {column: None for row in rows for column in row}
+        columns = {column: None for row in (header, *rows) for column in row}
         writer = csv.DictWriter(out, list(columns), lineterminator="\n")
         writer.writeheader()
         writer.writerows({key: _as_text(value) for key, value in row.items()} for row in rows)

@@ -44,6 +44,10 @@ _PLAN_FIGURES = (
     "timed_out",
     "protect",
     "unprotected_power_w",
+    "routing",
+    "max_added_delay_ms",
+    "unlimited_power_w",
+    "worst_added_delay_ms",
 )
 
 
@@ -101,6 +105,10 @@ class _PlanFile(Struct):
     timed_out: bool = False
     protect: Literal["none", "link", "node"] = "none"
     unprotected_power_w: Amount | None = None
+    routing: Literal["split", "ecmp"] = "split"
+    max_added_delay_ms: Amount | None = None
+    unlimited_power_w: Amount | None = None
+    worst_added_delay_ms: Amount | None = None
 
 
 def read_plan(source: Source, network: Network) -> Plan:

@@ -15,6 +15,7 @@ from netmodel.network import Network
 from netmodel.paths import (
     NO_ARC,
     TIE,
+    are_connected,
     cheapest_forest,
     forest_flows,
     forest_loads,
@@ -26,6 +27,8 @@ from netmodel.plan import Plan, Routes
 from netmodel.traffic import Traffic
 from netmodel.verify import peak_utilization
 from optimizer.options import Options
+from optimizer.routing.capacity import all_on_balanced
+from optimizer.routing.ecmp import equal_cost_routes
 from optimizer.routing.rounding import as_installed
 from optimizer.routing.shares import shares_of
 
@@ -43,6 +46,10 @@ def fallback_plan(network: Network, traffic: Traffic, options: Options, goal: fl
     Terminals that are cut apart get no routes to each other, and then no path is changed.
     """
     terminals, demand = traffic.terminals(network), traffic.toward(network)
+    if options.routing == "ecmp":
+        return _all_on_ecmp(network, traffic, options)
+    if options.max_added_delay_ms is not None:
+        goal = max(goal, options.alpha)  # Only an overload is worth a detour of unknown length.
     forest = _plain_forest(network, terminals, options.seed)
     peak = float((forest_loads(network, forest, demand) / network.arc_capacity_mbps).max(initial=0))
     limit, deviation = max(goal, options.alpha), None
@@ -61,6 +68,21 @@ def fallback_plan(network: Network, traffic: Traffic, options: Options, goal: fl
             if deviation.peak > limit * margin:
                 break
     return best
+
+
+def overload_plan(network: Network, traffic: Traffic, options: Options) -> Plan:
+    """Everything on, for traffic that has no plan. It may run a solver."""
+    if options.has_plain_routing:
+        return all_on_balanced(network, traffic, options)
+    return fallback_plan(network, traffic, options, options.alpha)
+
+
+def _all_on_ecmp(network: Network, traffic: Traffic, options: Options) -> Plan:
+    """The IGP's own routes, however full they leave a link."""
+    terminals = traffic.terminals(network)
+    routes = equal_cost_routes(network, terminals, np.ones(len(network.links), dtype=bool))
+    peak = peak_utilization(routes, traffic) if are_connected(network, terminals) else 0.0
+    return replace(Plan.all_on(routes, options.alpha, peak), routing="ecmp")
 
 
 def _plain_forest(network: Network, terminals: Ints, seed: int) -> Ints:

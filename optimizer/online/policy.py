@@ -16,11 +16,10 @@ from netmodel.plan import Plan
 from netmodel.traffic import Traffic
 from netmodel.verify import TOLERANCE, peak_utilization, verify
 from optimizer.methods import plan
-from optimizer.online.fallback import fallback_plan
+from optimizer.online.fallback import fallback_plan, overload_plan
 from optimizer.online.forecast import Forecast
 from optimizer.options import Options, PolicyOptions
 from optimizer.protection.failures import weak_spot
-from optimizer.routing.capacity import all_on_balanced
 from optimizer.routing.rounding import as_installed
 
 MIN_GAIN = 0.002
@@ -28,6 +27,7 @@ MIN_GAIN = 0.002
 
 _WORTH_REROUTING = 0.95
 _DWELLS_PER_DAY = 48
+_TRICKLE_MBPS = 1e-9
 _EARLY_PLANS = 6
 
 
@@ -204,6 +204,14 @@ def _links_on(running: Plan) -> frozenset[str]:
     return frozenset(running.routes.network.link_index) - running.links_off
 
 
+def _weak_spot(traffic: Traffic, running: Plan, options: Options) -> str | None:
+    if options.routing == "ecmp":
+        from optimizer.igp import planner  # Numba is slow to import.
+
+        return planner.weak_spot(traffic, running, options)
+    return weak_spot(traffic, running, options)
+
+
 def decide(request: Request, options: Options) -> Decision:
     """Plan with headroom, and judge the plan in the form that the switches would run."""
     traffic, current, reason = request.traffic, request.current, request.reason
@@ -222,7 +230,7 @@ def decide(request: Request, options: Options) -> Decision:
         trouble = "the present routes do not join every terminal"
     elif peak * (request.expected + request.headroom / 2) > options.alpha:
         trouble = "the present routes are too full"
-    elif spot := weak_spot(traffic.scaled(request.expected), current, options):
+    elif spot := _weak_spot(traffic.scaled(request.expected), current, options):
         trouble = f"the present plan would not survive the loss of {spot}"
     # While traffic rises, a device that slept would soon be wanted back.
     kept_on = _links_on(current) if trouble and current.links_off else request.kept_on
@@ -230,6 +238,8 @@ def decide(request: Request, options: Options) -> Decision:
         return Decision(f"{reason}; all that is on must stay on", None)
     try:
         forecast = traffic.scaled(request.expected + request.headroom)
+        if options.max_added_delay_ms is not None:  # A pair that is silent now may speak later.
+            forecast = replace(forecast, mbps=forecast.mbps + _TRICKLE_MBPS)
         nearby = replace(options, links_off_now=current.links_off or None, links_kept_on=kept_on)
         candidate = as_installed(plan(network, forecast, nearby))
         verify(network, traffic, candidate)
@@ -237,7 +247,7 @@ def decide(request: Request, options: Options) -> Decision:
         why = f"{reason}; no plan with headroom ({error})"
         if not trouble:
             return Decision(f"{why}, and the present one holds", None)
-        fallback = as_installed(all_on_balanced(network, traffic, options))
+        fallback = as_installed(overload_plan(network, traffic, options))
         is_better = peak_utilization(fallback.routes, traffic) < peak * _WORTH_REROUTING
         if current.links_off or is_better:
             return Decision(f"{why}, so everything is on", fallback)

@@ -10,17 +10,17 @@ from functools import partial
 from itertools import pairwise
 
 from netmodel.arrays import Floats
+from netmodel.delay import Detour, worst_added_delay
 from netmodel.errors import NoPlanError
 from netmodel.measures import Energy, energy_per_bit_j, network_load, saving_by_class
 from netmodel.network import Network
-from netmodel.plan import Plan
+from netmodel.plan import Plan, Routes
 from netmodel.traffic import Trace, Traffic
 from netmodel.verify import TOLERANCE, utilization
 from optimizer.methods import plan
-from optimizer.online.fallback import fallback_plan
+from optimizer.online.fallback import fallback_plan, overload_plan
 from optimizer.online.policy import Policy, Request, Surge, decide
 from optimizer.options import Options, PolicyOptions
-from optimizer.routing.capacity import all_on_balanced
 from optimizer.runtime.parallel import in_order
 
 _GAP_AFTER = 1.5
@@ -51,6 +51,11 @@ class Interval:
     """Why the live policy made a change at this time."""
     utilization: Floats | None = field(default=None, compare=False)
     """By arc. A Simulation drops it, to save memory."""
+    routes: Routes | None = field(default=None, compare=False)
+    """A Simulation drops them too."""
+    worst_delay: Detour | None = None
+    """The pair that gains the most milliseconds, if any gains."""
+    delay_cost_w: float = 0.0
 
     def names_asleep(self, network: Network) -> tuple[frozenset[str], frozenset[str]]:
         """Of the routers, and of the links."""
@@ -98,6 +103,9 @@ def _interval(slot: _Slot, running: Plan, bound_w: float | None, failure: str | 
         failure,
         running.protection_cost_w,
         utilization=used,
+        routes=running.routes,
+        worst_delay=worst_added_delay(running.routes, traffic),
+        delay_cost_w=running.delay_cost_w,
     )
 
 
@@ -115,7 +123,7 @@ def _foresee(network: Network, options: Options, slot: _Slot) -> Interval:
     try:
         planned = plan(network, traffic, options)
     except NoPlanError as error:
-        return _interval(slot, all_on_balanced(network, traffic, options), None, str(error))
+        return _interval(slot, overload_plan(network, traffic, options), None, str(error))
     return _interval(slot, planned, planned.lower_bound_w, None)
 
 
@@ -194,7 +202,8 @@ class Simulation:
 
     @classmethod
     def of(cls, network: Network, options: Options, intervals: Iterable[Interval]) -> "Simulation":
-        return cls(network, options, [replace(each, utilization=None) for each in intervals])
+        light = [replace(each, utilization=None, routes=None) for each in intervals]
+        return cls(network, options, light)
 
     @property
     def energy(self) -> Energy:
@@ -209,6 +218,19 @@ class Simulation:
     @property
     def protection_cost_kwh(self) -> float:
         return sum(i.protection_cost_w * i.seconds for i in self.intervals) / 3.6e6
+
+    @property
+    def delay_cost_kwh(self) -> float:
+        return sum(i.delay_cost_w * i.seconds for i in self.intervals) / 3.6e6
+
+    @property
+    def worst_delay(self) -> Detour | None:
+        detours = (interval.worst_delay for interval in self.intervals if interval.worst_delay)
+        return max(detours, key=lambda detour: detour.added, default=None)
+
+    @property
+    def worst_added_delay_ms(self) -> float:
+        return self.worst_delay.added if self.worst_delay else 0.0
 
     @property
     def _peaks(self) -> list[float]:

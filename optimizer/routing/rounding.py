@@ -12,7 +12,12 @@ SLOTS = 16
 
 
 def as_installed(plan: Plan) -> Plan:
-    """Round every split to sixteenths by largest remainder. A hop rounded to nothing is dropped."""
+    """Round every split to sixteenths by largest remainder. A hop rounded to nothing is dropped.
+
+    ECMP's splits stay equal: they are buckets of the same weight.
+    """
+    if plan.routing == "ecmp":
+        return plan
     routes = plan.routes
     entries = routes.shares.tocoo()
     rows, arcs = (np.asarray(axis, dtype=np.intp) for axis in entries.coords)

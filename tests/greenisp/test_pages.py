@@ -62,8 +62,10 @@ def test_the_slider_moves_through_a_day(visit, file, tmp_path):
     assert row(page, "Money").split("\t")[1:] == ["0.312 EUR", "114 EUR"]
     assert row(page, "CO₂").split("\t")[1:] == ["0.0624 kg", "22.8 kg"]
     assert "32.9%" in row(page, "Proven bound")
-    assert "+2.00 ms at worst" in row(page, "Added delay")
-    assert "2 at worst" in row(page, "Links left with no spare")
+    assert "+2.00 ms in the worst interval" in row(page, "Mean added delay")
+    assert "a to z goes from 1.00 to 3.00 ms" in row(page, "Price in delay")
+    assert "228 kWh and 114 EUR a year" in row(page, "Saved")
+    assert "2 in the worst interval" in row(page, "Links left with no spare")
     assert "3 in 24 hours" in row(page, "Changes")
     report.assert_clean()
 

@@ -9,6 +9,7 @@ from netmodel.errors import InputError
 from netmodel.network import Link, Network, Node
 from netmodel.paths import require_connected
 from netmodel.traffic import Traffic
+from tests.support.reference import under_ecmp
 
 seeds = strategies.integers(0, 2**31)
 
@@ -73,3 +74,17 @@ def _random_network(rng, most_nodes, most_links):
         for k in links
     ]
     return Network("random", nodes, tuple(links))
+
+
+def random_igp_case(seed, most_nodes=7, most_links=11, peak=0.4):
+    """A random case with lengths, and some weights that differ by direction."""
+    network, traffic = random_case(seed, most_nodes, most_links)
+    rng = np.random.default_rng(seed)
+    links = tuple(
+        replace(
+            k, length_km=float(rng.integers(0, 800)), weight_back=rng.choice([None, None, 1, 3])
+        )
+        for k in network.links
+    )
+    network = replace(network, links=links)
+    return network, traffic.scaled(peak / (under_ecmp(network, traffic, links)[0] or 1))

@@ -1,6 +1,7 @@
 """Slow, plain ways to the same answers, with none of the product's routing code."""
 
-from itertools import product
+from collections import Counter
+from itertools import permutations, product
 
 import numpy as np
 from scipy.optimize import linprog
@@ -62,3 +63,72 @@ def exhaustive_power_w(network, traffic, alpha):
     choices = product(*([k] if k.always_on else [k, None] for k in network.links))
     subsets = sorted(([k for k in choice if k] for choice in choices), key=power_w)
     return power_w(next(filter(fits, subsets)))
+
+
+def ecmp_paths(network, links, source, target):
+    """Each shortest path as its (link, sender) steps, with the share that ECMP sends along it."""
+
+    def steps_from(node):
+        for link in links:
+            if link.a == node:
+                yield link, link.b, link.weight
+            elif link.b == node:
+                yield link, link.a, link.weight_back or link.weight
+
+    passable = {node.id for node in network.nodes if node.transit} | {target}
+    cost = {node.id: np.inf for node in network.nodes} | {target: 0}
+    for _ in network.nodes:  # Bellman-Ford
+        for node in cost:
+            onward = [cost[far] + weight for _, far, weight in steps_from(node) if far in passable]
+            cost[node] = min([cost[node], *onward])
+
+    def paths_from(node):
+        if node == target:
+            return [([], 1.0)]
+        hops = [
+            (link, far)
+            for link, far, weight in steps_from(node)
+            if far in passable and abs(cost[far] + weight - cost[node]) < 1e-9
+        ]
+        return [
+            ([(link, node), *rest], share / len(hops))
+            for link, far in hops
+            for rest, share in paths_from(far)
+        ]
+
+    return paths_from(source) if cost[source] < np.inf else []
+
+
+def under_ecmp(network, traffic, links):
+    """The peak utilization, the pairs cut apart, and the longest delay of each busy pair."""
+    used, cut, delay_ms = Counter(), set(), {}
+    for (i, source), (j, target) in permutations(enumerate(traffic.nodes), 2):
+        paths = ecmp_paths(network, links, source, target)
+        if not paths:
+            cut.add((source, target))
+        for steps, share in paths:
+            for link, sender in steps:
+                used[link.id, sender] += traffic.mbps[i, j] * share / link.capacity_mbps
+        if paths and traffic.mbps[i, j]:
+            km = max(sum(link.length_km for link, _ in steps) for steps, _ in paths)
+            delay_ms[source, target] = km / 200
+    return max(used.values(), default=0), cut, delay_ms
+
+
+def holds_under_ecmp(network, traffic, links, alpha, protect="none", limit_ms=np.inf):
+    peak, cut, delay_ms = under_ecmp(network, traffic, links)
+    baseline_ms = under_ecmp(network, traffic, network.links)[2]
+    if cut or peak > alpha + 1e-6:
+        return False
+    if any(delay_ms[pair] > baseline_ms[pair] + limit_ms + 1e-6 for pair in delay_ms):
+        return False
+    failures = [] if protect == "none" else [[link] for link in links]
+    if protect == "node":
+        failures += [[k for k in network.links if n.id in (k.a, k.b)] for n in network.nodes]
+    for failed in failures:
+        peak, cut, _ = under_ecmp(network, traffic, [k for k in links if k not in failed])
+        if cut or peak > 1:
+            whole = under_ecmp(network, traffic, [k for k in network.links if k not in failed])
+            if cut != whole[1] or peak > max(1, whole[0]) + 1e-6:
+                return False
+    return True
