@@ -45,9 +45,10 @@ class WiredTopo(Topo):  # type: ignore[misc]
             self.addLink(switch_name(a), switch_name(b), link.port_a, link.port_b, **options)
         for node in network.nodes:
             for edge in node.edge:
-                host = self.addHost(f"h{node.dpid}", mac=edge.mac, **_addressing(edge))
-                port_name = interface_name(node, edge.port)
-                self.addLink(host, switch_name(node), 0, edge.port, intfName2=port_name)
+                host = self.addHost(f"h{node.dpid}", **_addressing(edge))
+                # A MAC given to the host rather than its link would take three more commands.
+                options = {"addr1": edge.mac, "intfName2": interface_name(node, edge.port)}
+                self.addLink(host, switch_name(node), 0, edge.port, **options)
 
 
 def _addressing(edge: Edge) -> dict[str, str]:

@@ -36,7 +36,8 @@ def test_it_describes_itself_to_the_controller(tmp_path):
     assert built.linkInfo("s4", "s2")["bw"] == link.capacity_mbps == 10
     (edge,) = router.edge
     assert built.port("h2", "s2")[1] == edge.port
-    assert built.nodeInfo("h2") == {"mac": edge.mac, "ip": "198.18.0.2/15"}
+    assert built.nodeInfo("h2") == {"ip": "198.18.0.2/15"}
+    assert built.linkInfo("h2", "s2")["addr1"] == edge.mac
     assert str(edge.prefix) == "198.18.0.2/32"
 
 
