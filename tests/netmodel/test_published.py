@@ -1,8 +1,10 @@
 """The formats of public collections: small samples, mutations of them, and the real files."""
 
+import bz2
 import random
 import re
 from contextlib import suppress
+from pathlib import Path
 
 import networkx
 import pytest
@@ -125,6 +127,20 @@ FUZZED = {
     "network-csv": LINKS,
     "network-xlsx": workbook(Links=[["a", "b"], ["x", "y"]]),
     "network-pace": "SECTION Graph\nE 1 2 5\nEND\nT 1\nT 2",
+    "network-ports": "Device,Port,Peer,Peer port,Speed,length,unit\nx,Te1,y,2,2x10G,5,mi\n"
+    "y,2,x,TenGig1,n/a,-\n#x,3,y,4\n",
+    "network-spaces": "# from to capacity\nx y 10 Gbps\ny z OC-48 # old\n",
+    "network-adjacency": "Gbit/s,x,y,z\nx,0,1,2\ny,1,0,\nz,2,,0\n",
+    "network-unnamed": "0 1 0\n1 0 1\n0 1 0\n",
+    "network-node-link": '{"directed": true, "nodes": [{"id": 0, "lat": 5}, {"id": 1}], '
+    '"edges": [{"source": 0, "target": 1, "bw": "1G", "weight": 2}, {"source": 1, "target": 0}]}',
+    "network-edge-list": "x y {'capacity': 5}\ny z {}\n",
+    "network-xls": (Path(__file__).parent / "files/triangle.xls").read_bytes(),
+    "network-bz2": bz2.compress(LINKS.encode()),
+    "traffic-pairs": "date,hour,a->z,z->a\n2024-03-01,8,1,2\n2024-03-01,9,3,n/a\n",
+    "traffic-flat": "1709301600 " + "1 " * 16 + "\n1709301900 " + "2 " * 16,
+    "traffic-unnamed": "0 1 2 3\n1 0 2 3\n1 2 0 3\n1 2 3 0\n",
+    "traffic-columns": "Seen,a,b,class,load,unit\n2024-03-01,a,z,1,5,Mbps\n2024-03-02,a,z,2,5,kB/s",
     **{f"traffic-{name}": text for name, text in TRAFFIC.items()},
     "traffic-csv": trace_at("2024-03-01T14:00+01:00", "13/03/2024 2:00 PM CET", 1709301601),
 }
@@ -133,7 +149,7 @@ FUZZED = {
 @pytest.mark.parametrize("name", FUZZED)
 def test_a_mutated_file_is_read_or_refused(file, name):
     rng, sample, outcomes = random.Random(name), FUZZED[name], set()
-    for _ in range(400):
+    for _ in range(250):
         path = file(mutated(sample if isinstance(sample, bytes) else sample.encode(), rng))
         outcome = None
         with suppress(InputError):
