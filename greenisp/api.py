@@ -14,9 +14,9 @@ from greenisp.inputs import read_inputs
 from netmodel.delay import worst_added_delay
 from netmodel.ecmp import ecmp_routes
 from netmodel.errors import InputError, suggest
-from netmodel.formats import graph as graphs
 from netmodel.formats import load as readers
 from netmodel.formats import native
+from netmodel.formats.graphs import graph as graphs
 from netmodel.formats.reading import Notes, Reading
 from netmodel.network import Network
 from netmodel.plan import Plan

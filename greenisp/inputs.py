@@ -10,7 +10,7 @@ from greenisp.file_options import NO_FILE_OPTIONS, FileOptions
 from greenisp.hints import reading_with
 from netmodel.errors import InputError
 from netmodel.formats.draft import remodeled
-from netmodel.formats.hub import is_in_hub, load_from_hub
+from netmodel.formats.graphs.hub import is_in_hub, load_from_hub
 from netmodel.formats.load import load_network, load_profile, load_traffic
 from netmodel.formats.reading import Notes, Reading
 from netmodel.formats.source import blame

@@ -3,6 +3,7 @@
 To teach the readers a new header, add it to a spelling here.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, get_args
 
@@ -73,7 +74,7 @@ LINK: Fields = {
     "length_km": Field(
         "length|distance|dist|<unit>",
         "(link|route|cable|fib(er|re)|span|path|total)?(length|len|distance|dist)",
-        "route|fib(er|re)|span",
+        "(route|fib(er|re)|span|cable|link|path)<unit>",
         dimension=LENGTH,
     ),
     "weight": Field(
@@ -132,9 +133,9 @@ def typed(
     """
     match name:
         case "capacity":
-            return "capacity_mbps", numbers.rate(text, name, bare_unit)
+            return "capacity_mbps", _snapped(numbers.rate(text, name, bare_unit))
         case "length_km":
-            return name, numbers.quantity(text, "length", LENGTH, bare_unit)
+            return name, _snapped(numbers.quantity(text, "length", LENGTH, bare_unit))
         case "power_w" | "standby_w":
             return name, numbers.quantity(text, name, POWER, bare_unit)
         case "longitude" | "latitude":
@@ -152,6 +153,12 @@ def typed(
                 raise InputError(f"the role {text!r} is none of {', '.join(get_args(Role))}")
             return name, text.lower()
     return name, str(text)
+
+
+def _snapped(value: float) -> float:
+    """Undo the error of converting a unit: 10000.000000000002 Mbit/s would need two channels."""
+    rounded = round(value, 3)
+    return rounded if abs(value - rounded) <= 2 * math.ulp(value) else value
 
 
 def _port(name: str, text: str) -> tuple[str, int | str]:

@@ -2,7 +2,7 @@
 
 To add a format:
 
-1. Write a module beside this one; `pace.py` is a short example. Its `read_network` returns a
+1. Write a module; `published/pace.py` is a short example. Its `read_network` returns a
    `Document`, which is the native file's lists and dicts with whatever the format lacks left out.
    Its `read_traffic` opens a matrix in `Demands` and adds to it. `Source` has already dealt with
    archives and encodings. Raise InputError at a fault, and call `reading.assume` at each guess.
@@ -16,23 +16,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from netmodel.errors import InputError
-from netmodel.formats import (
-    gml,
-    graphml,
-    link_list,
-    markup,
-    node_link,
-    pace,
-    repetita,
-    sndlib,
-    totem,
-    traffic_table,
-    zhang,
-)
+from netmodel.formats import markup
 from netmodel.formats.demands import Demands
 from netmodel.formats.draft import Document
+from netmodel.formats.graphs import gml, graphml, node_link
+from netmodel.formats.published import pace, repetita, sndlib, totem, zhang
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import Source
+from netmodel.formats.tables import link_list, traffic_table
 
 NetworkReader = Callable[[Source, Reading], Document]
 TrafficReader = Callable[[Source, Demands, Reading], None]

@@ -121,6 +121,8 @@ class Demands:
     def matrix(self, slot: Slot) -> Floats:
         records, place = self._records(slot), np.cumsum(self._active) - 1
         matrix = np.zeros((place[-1] + 1,) * 2)
+        if not slot.is_whole:
+            return matrix  # Empty is how a trace, and its export, say unknown.
         np.add.at(matrix, (place[records["source"]], place[records["target"]]), records["mbps"])
         return matrix
 

@@ -8,6 +8,7 @@ from functools import lru_cache
 from netmodel.formats.units import Dimension
 
 _LONGEST_HEADER = 100
+_BARE_NUMBER = re.compile(r"([-+]?[\d.,]+([eE][-+]?\d+)?)?")
 _SNMP_UNITS_MBPS = {"ifspeed": 1e-6, "ifhighspeed": 1.0}
 
 ALIASES = {
@@ -34,6 +35,7 @@ class Field:
 
     Each of `spellings` is a regular expression for a header in small letters, without its unit,
     spaces or punctuation. Where several columns fit, the one with the earliest spelling wins.
+    A spelling that ends in `<unit>` fits only a header that names one.
     """
 
     def __init__(self, *spellings: str, dimension: Dimension | None = None) -> None:
@@ -80,15 +82,15 @@ def unit_in(header: str, wanted: Field) -> float | None:
 
 @lru_cache(maxsize=4096)
 def rank(header: str, wanted: Field) -> int | None:
-    """Which of a field's spellings a header has, if any. A unit alone is spelled `<unit>`."""
+    """Which of a field's spellings a header has, if any."""
     header = header[:_LONGEST_HEADER].strip()
-    word = folded(header)
+    words = [folded(header)]
     if wanted.dimension:
         rest, unit = wanted.dimension.split(header)
         if unit:
-            word = folded(rest) or "<unit>"
+            words = [folded(rest), f"{folded(rest)}<unit>"]
     for number, spelling in enumerate(wanted.spellings):
-        if spelling.fullmatch(word):
+        if any(word and spelling.fullmatch(word) for word in words):
             return number
     return None
 
@@ -103,6 +105,7 @@ def understand(
     Column(index=2, unit=1000.0)
     """
     header = Header(cells)
+    worded = {i: text for i, text in enumerate(cells) if not _BARE_NUMBER.fullmatch(text)}
     declined = _follow_choices(header, fields, choices)
     for name, wanted in fields.items():
         if name in header.columns or name in declined:
@@ -110,8 +113,8 @@ def understand(
         taken = {column.index for column in header.columns.values()}
         ranks = {
             index: found
-            for index, text in enumerate(cells)
-            if text and index not in taken and (found := rank(text, wanted)) is not None
+            for index, text in worded.items()
+            if index not in taken and (found := rank(text, wanted)) is not None
         }
         if not ranks:
             continue

@@ -4,12 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from netmodel.errors import InputError, suggest
-from netmodel.formats import graph, native, traffic_table
+from netmodel.formats import native
 from netmodel.formats.catalog import TABLE, network_format, traffic_reader
 from netmodel.formats.demands import Demands
 from netmodel.formats.draft import complete
+from netmodel.formats.graphs import graph
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import blame, one_source, sources
+from netmodel.formats.tables import traffic_table
 from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.power import MODERN, PAPER, PowerModel

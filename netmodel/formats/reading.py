@@ -1,5 +1,6 @@
 """What the user tells the readers, and what they tell the user."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from pathlib import Path
@@ -62,7 +63,7 @@ class Reading(Notes):
     """For each table, the header of each field."""
     tables_read: set[str] = field(default_factory=set)
     # What the tables had, and which `--column` and `--sheet` options they followed.
-    headers_seen: list[str] = field(default_factory=list)
+    headers_seen: dict[str, None] = field(default_factory=dict)
     fields_seen: set[str] = field(default_factory=set)
     sheets_seen: list[str] = field(default_factory=list)
     followed: set[tuple[str, str]] = field(default_factory=set)
@@ -99,7 +100,7 @@ class Reading(Notes):
         return given or 1.0
 
 
-def _among(kind: str, seen: list[str]) -> str:
+def _among(kind: str, seen: Collection[str]) -> str:
     if not seen:
         return f"the files have no {kind}"
     return f"the {kind} are {places([repr(text) for text in seen], most=60)}"

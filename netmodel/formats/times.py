@@ -107,6 +107,8 @@ class Times:
             return datetime.fromtimestamp(float(text), UTC)
         with suppress(ValueError):
             return datetime.fromisoformat(re.sub(r"^(\d{8})-(\d{4})$", r"\1T\2", text))
+        if span := re.fullmatch(r"(.*\d:\d\d)\s+(?:-|\u2013|to)\s+.*\d:\d\d", text[:100]):
+            return self._parse(span[1])  # dateutil would take its end for a zone.
         # dateutil reads GMT+1 as POSIX does, as west. JavaScript and people mean east.
         plain = re.sub(r"\s*(?:GMT|UTC)\s*(?=[-+]\d)", " ", text[:100], flags=re.I)
         plain = re.sub(r"(?<=\d)\s*\([^()\d]{6,}\)$", "", plain) if plain != text else plain

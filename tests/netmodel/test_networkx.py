@@ -4,7 +4,7 @@ import networkx
 from hypothesis import given
 
 from emulation.layout import wired
-from netmodel.formats.graph import to_networkx
+from netmodel.formats.graphs.graph import to_networkx
 from netmodel.formats.load import load_network, network_from_networkx
 from netmodel.formats.reading import Reading
 from tests.support.networks import diamond, random_case, seeds

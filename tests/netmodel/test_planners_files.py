@@ -131,6 +131,8 @@ def test_the_sheet_of_links_is_found(read):
     for content in (
         workbook(Demands=DEMANDS, Contacts=notes, Plant=ROWS),
         workbook(Sheet1=[["from", "to", "traffic"], ["Ash", "Yew", 70]], Sheet2=ROWS),
+        workbook(Sheet1=[["", "Ash", "Oak"], ["Ash", 0, 5], ["Oak", 5, 0]], Sheet2=ROWS),
+        workbook(**{"Old links": OLD, "Link loads": DEMANDS, "Links": ROWS}),
         workbook(Previous=OLD, Cables=ROWS),
         with_hidden(workbook(Links=OLD, Current=ROWS), "Links"),
     ):
@@ -205,7 +207,8 @@ def test_usual_headers(read, header):
         "7,,Ash,et-1,Oak,et-2,North,South,Planned,1200 Feet\n",
         "side_a_device,side_a_name,side_b_device,side_b_name,status,length,length_unit\n"
         "Ash,et-1,Oak,et-2,Planned,1200,ft\n",
-        "Side A,Termination A,Side B,Termination B,Status,Length\nAsh,et-1,Oak,et-2,Planned,365.76 m",
+        "Side A,Termination A,Side B,Termination B,Status,Length\n"
+        "Ash,et-1,Oak,et-2,Planned,365.76 m",
     ],
     ids=["export", "import", "old"],
 )
@@ -261,6 +264,7 @@ def test_a_router_may_be_called_as_a_header_is(read):
         ("a,b,capacity,length\nx,y,10G x 2,5 miles", 20_000, 8.04672),
         ("a,b,capacity,length\nx,y,100GBASE-LR4,3km", 100_000, 3),
         ("a,b,capacity,unit,length,uom\nx,y,5,GB/s,20,mi", 40_000, 32.18688),
+        ("a,b,capacity,length,length_unit,route\nx,y,500,800,m,north", 500, 0.8),
         ("from,to,capacity,length\n,,(Gbit/s),(m)\nx,y,5,20", 5000, 0.02),
         ("Links (capacities in Gbit/s)\na,b,capacity,km\nx,y,5,20", 5000, 20),
     ],
@@ -339,7 +343,7 @@ def test_names_that_begin_with_a_hash(read, content):
         ("time,source,target,mbps\n", "no demands"),
         ("One,Other,Size\n1,2,3\n2,3,1\n3,1,10", "found 'One', 'Other', 'Size'"),
         ("1,2,3\n2,3,1\n3,1,10", "a header such as source,target,mbps"),
-        (",1,2,3\n1,0,5,5\n1,0,5,5\n3,5,5,0", "same routers down as across"),
+        (",1,2,3\n1,0,5,5\n1,0,5,5\n3,5,5,0", "'2' has a column too many, or no row"),
         (",1,2,4\n1,0,5,5\n2,5,0,5\n4,5,5,0", r"line 1: unknown router '4' \(column 4"),
         ("1 2 3 4 5 6 7", "7 numbers, and a matrix of 4 routers has 16"),
         ("a,b,mbps\n1,2,n/a", "line 2: the traffic 'n/a' is not a number"),
@@ -393,6 +397,9 @@ def timed(header, first, second):
     [
         timed("Collected", "2024-05-06 08:00", "2024-05-06 09:00"),
         timed("Start Time,End Time", "2024-05-06 08:00,2024-05-06 09:00", "2024-05-06 09:00,x"),
+        timed("", "2024-05-06 08:00", "2024-05-06 09:00"),
+        timed("Interval,Polled", "300,2024-05-06 08:00", "300,2024-05-06 09:00"),
+        timed("Period", "2024-05-06 08:00 - 09:00", "2024-05-06 09:00 - 10:00"),
         timed("Date,Hour", "2024-05-06,8", "2024-05-06,9"),
         timed("Datum,Time", "16.05.2024,08:00", "16.05.2024,09:00"),
         timed("Date,Uhr", "2024-05-06,08:00", "2024-05-06,09:00"),
@@ -404,7 +411,7 @@ def timed(header, first, second):
         "when,Ash->Oak,Oak->Yew\n2024-05-06T09:00Z,20,0\n2024-05-06T08:00Z,7,3",
         "2024-05-06 08:00 0 7 0 0 0 3 0 0 0\n2024-05-06 09:00 0 20 0 0 0 0 0 0 0",
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_columns_of_times(read, content):
     assert hours(read(PLAIN, content)) == [(8, 10), (9, 20)]
@@ -499,7 +506,8 @@ def triangle(kind):
         "% three links\nAsh Oak 10 Gbps\nOak Yew 40G  # new\nYew Ash 2,5G\n",
         "From    To     Capacity in Gbps\n-----   ----   ----\nAsh     Oak    10\n"
         "Oak     Yew    40\nYew     Ash    2.5",
-        "| a | b | speed |\n|---|---|---|\n| Ash | Oak | 10G |\n| Oak | Yew | 40G |\n|Yew|Ash|2.5G|",
+        "| a | b | speed |\n|---|---|---|\n"
+        "| Ash | Oak | 10G |\n| Oak | Yew | 40G |\n|Yew|Ash|2.5G|",
         "Gb/s;Yew;Oak;Ash\nAsh;2,5;10;-\nOak;40;-;10\nYew;-;40;2,5",
         ",Ash,Oak,Yew\nAsh,,10G,2.5G\nOak,,,40G\nYew",
         workbook(
@@ -527,7 +535,7 @@ def test_a_matrix_of_ones_and_zeros(read):
     for content in ("0 1 0\n1 0 1\n0 1 0", ",0,1,2\n0,0,1,0\n1,1,0,1\n2,0,1,0"):
         assert cables(read(content, capacity="1G")) == [("0", "1", 1000), ("1", "2", 1000)]
     assert lengths(read("km,A,B\nA,0,80\nB,80,0")) == [80]
-    with pytest.raises(InputError, match="A to B is 3, and the way back is 4: .*symmetric"):
+    with pytest.raises(InputError, match=r"A to B is 3, and the way back is 4: .*symmetric"):
         read(",A,B\nA,0,3\nB,4,0")
 
 

@@ -2,10 +2,10 @@
 
 from netmodel.errors import InputError
 from netmodel.formats.draft import Document
+from netmodel.formats.published.words import word_lines
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import Source
 from netmodel.formats.values import PLAIN
-from netmodel.formats.words import word_lines
 
 
 def read_network(source: Source, reading: Reading) -> Document:

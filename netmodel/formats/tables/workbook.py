@@ -8,8 +8,8 @@ from datetime import date, time
 from typing import Any
 
 from netmodel.errors import InputError
-from netmodel.formats.delimited import Row
 from netmodel.formats.source import MAX_DOCUMENT_BYTES, Source
+from netmodel.formats.tables.delimited import Row
 from netmodel.formats.values import StoredNumber
 
 

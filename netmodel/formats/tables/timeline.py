@@ -6,8 +6,9 @@ from collections.abc import Hashable
 from datetime import datetime
 
 from netmodel.errors import InputError
-from netmodel.formats.headers import Field, Fields
-from netmodel.formats.table import CellError, Record, Table
+from netmodel.formats.headers import Field, Fields, folded
+from netmodel.formats.tables.record import CellError, Record
+from netmodel.formats.tables.table import Table
 from netmodel.formats.times import Times, looks_like_date, looks_like_time
 
 _SPAN = "period|interval|slot|timeslot|bucket|window|sample|step|timestep|snapshot"
@@ -43,9 +44,21 @@ class Timeline:
         self._seen: Counter[tuple[str, Hashable]] = Counter()
         self.moments: dict[Stamp, datetime] = {}
         if ("time", "") not in table.header.chosen:
+            self._drop_constant_span()
             self._adopt_unknown_column(keys)
         self._fields = [name for name in ("date", "time") if name in table.header.columns]
         self.is_timed = bool(self._fields)
+
+    def _drop_constant_span(self) -> None:
+        """A column such as `interval` that says 300 in every row is a duration, and no time."""
+        table = self._table
+        column = table.header.columns.get("time")
+        if column and re.fullmatch(_SPAN, folded(table.heading(column.index))):
+            texts = set(table.values(column.index))
+            is_dated = any(map(looks_like_date, texts))
+            others = any(_holds_times(table.values(index)) for index in table.unread())
+            if len(texts) <= 1 and not is_dated and (others or table.is_all_in_sample):
+                del table.header.columns["time"]
 
     def _adopt_unknown_column(self, keys: tuple[str, ...]) -> None:
         """A column of times is never ignored while the table lacks a time or a date."""
@@ -63,13 +76,16 @@ class Timeline:
             return
         headings = [table.heading(index) for index in found]
         varies = len(set(table.values(found[0]))) > 1
+        if not (varies or stated) and table.is_all_in_sample:
+            return  # It is one matrix, whatever its time.
         if varies and (len(found) > 1 or not (stated or self._keys_recur(keys))):
             raise InputError(
-                f"{' and '.join(map(repr, headings))} may say when the traffic was measured; "
+                f"the column {' or '.join(map(table.label, found))} may say when the traffic was "
+                "measured; "
                 f'give --column "time={headings[0]}", or --column time= for one matrix'
             )
         table.adopt("date" if "time" in stated else "time", found[0])
-        table.reading.assume(f"{table.name}: the column {headings[0]!r} holds the times (--column)")
+        table.reading.assume(f"{table.name}: the column {table.label(found[0])} holds the times")
 
     def _keys_recur(self, keys: tuple[str, ...]) -> bool:
         indices = [self._table.header.columns[name].index for name in keys]

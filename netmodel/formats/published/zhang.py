@@ -3,10 +3,10 @@
 from netmodel.errors import InputError
 from netmodel.formats.directions import cables
 from netmodel.formats.draft import Document
+from netmodel.formats.published.words import word_lines
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import Source
 from netmodel.formats.values import PLAIN
-from netmodel.formats.words import word_lines
 
 ESTIMATES = 5
 """Numbers for each pair in a row of traffic: the measurement, and four estimates of it."""

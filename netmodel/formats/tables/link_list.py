@@ -6,13 +6,16 @@ from collections import Counter
 from statistics import median_low
 
 from netmodel.errors import InputError, suggest
-from netmodel.formats import adjacency, attributes
+from netmodel.formats import attributes
 from netmodel.formats.directions import cables, settle_shared_ports
 from netmodel.formats.draft import Document, DraftLink, DraftNode, validated
 from netmodel.formats.faults import places
 from netmodel.formats.headers import Column, Header, field_named, folded, rank
 from netmodel.formats.reading import Reading
-from netmodel.formats.sheets import (
+from netmodel.formats.source import Source, blame, one_source
+from netmodel.formats.tables import adjacency
+from netmodel.formats.tables.record import Record
+from netmodel.formats.tables.sheets import (
     asked_for,
     choose_sheet,
     in_sheet,
@@ -21,10 +24,9 @@ from netmodel.formats.sheets import (
     mark_read,
     title_of,
 )
-from netmodel.formats.source import Source, blame, one_source
-from netmodel.formats.square import Square
-from netmodel.formats.table import Record, Table, tables
-from netmodel.formats.traffic_table import DEMAND, DEMAND_TITLES
+from netmodel.formats.tables.square import Square
+from netmodel.formats.tables.table import Table, tables
+from netmodel.formats.tables.traffic_table import DEMAND, DEMAND_TITLES
 from netmodel.formats.values import is_number, is_placeholder, tidy
 
 _BARE_COLUMNS = ("source", "target", "capacity", "length_km")
@@ -75,6 +77,9 @@ def _for_links(sheets: list[Table], reading: Reading) -> list[Table]:
         return sheets
     demands = [sheet for sheet in sheets if _holds_demands(sheet)]
     others = [sheet for sheet in sheets if sheet not in demands]
+    if any(isinstance(_find_shape(sheet), Header) for sheet in others):
+        # Beside a list of links, a matrix is more likely traffic, unless something says not.
+        others = [sheet for sheet in others if not _is_unexplained_matrix(sheet, reading)]
     if not any(sheet.sample for sheet in others):
         return sheets
     if demands and not reading.expects_traffic:
@@ -83,9 +88,16 @@ def _for_links(sheets: list[Table], reading: Reading) -> list[Table]:
     return others
 
 
+def _is_unexplained_matrix(table: Table, reading: Reading) -> bool:
+    is_explained = is_titled(table, _LINK_TITLES) or (
+        asked_for(table, reading) and not reading.expects_traffic
+    )
+    return not is_explained and isinstance(_find_shape(table), Square)
+
+
 def _holds_demands(table: Table) -> bool:
     """By its title, or by a column of traffic and none of capacity."""
-    if is_titled(table, _LINK_TITLES):
+    if is_titled(table, _LINK_TITLES) and not is_titled(table, "traffic|demand|load"):
         return False
     as_links = table.find_header(attributes.LINK, "source", "target")
     if as_links and "capacity" in as_links.columns:
@@ -150,9 +162,6 @@ def _links(table: Table, known: set[str] | None, reading: Reading) -> list[Docum
     statuses = [i for i in table.unread() if re.search("status|state", folded(table.heading(i)))]
 
     def take(record: Record) -> None:
-        if record.is_total and not (record.get("source") and record.get("target")):
-            table.remark("a row of totals is left out", record.line)
-            return
         link = record.attributes("source", "target")
         for end, name in (("a", "source"), ("b", "target")):
             link[end] = tidy(record.text(name))

@@ -1,11 +1,15 @@
 """Square matrices, of links or of traffic: the same routers down as across, each once."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from netmodel.errors import InputError
+from netmodel.formats.faults import places
 from netmodel.formats.headers import Column, Field, Header, unit_in
-from netmodel.formats.table import HEADER_WITHIN, CellError, Record, Table, is_total
+from netmodel.formats.tables.asides import is_total
+from netmodel.formats.tables.record import CellError, Record
+from netmodel.formats.tables.table import HEADER_WITHIN, Table
 from netmodel.formats.values import is_number, is_placeholder, tidy
 
 _NOTHING = ("", "-", "\u2013", "\u2014", "inf", "\u221e")
@@ -38,12 +42,29 @@ def find_square(table: Table) -> Square | None:
             guesses.append(Square(position + 1, _routers(["", *cells], 1), 0))
         for square in guesses:
             names = set(map(tidy, square.across.values()))
-            is_likely = tidy(first[margin]) in names and not is_number(square.corner)
-            if is_likely and _is_whole(square, table):
+            is_list = is_number(square.corner) and all(map(is_number, names))
+            if tidy(first[margin]) in names and not is_list and _is_whole(square, table):
                 return square
         square = Square(position + 1, _routers(cells, 0), None)
         if len(first) == len(cells) and _is_whole_without_labels(square, table):
             return square
+    return None
+
+
+def explain_near_miss(table: Table) -> InputError | None:
+    """The error for a table that would be a matrix, if it had the same names down as across."""
+    for position, (line, cells) in enumerate(table.sample[:HEADER_WITHIN]):
+        across = Counter(_routers(cells, 1).values())
+        down = Counter(row[0] for _, row in table.sample[position + 1 :] if not is_total(row[0]))
+        if is_number(cells[0]) or len(across) < 2 or 2 * (across & down).total() < len(across):
+            continue
+        odd = [f"{name!r} has a column too many, or no row" for name in across - down]
+        odd += [f"{name!r} has a row too many, or no column" for name in down - across]
+        if odd:
+            return InputError(
+                f"line {line}: a square matrix has the same routers down as across, each once: "
+                f"{places(odd)}; a list needs a header such as source,target,mbps"
+            )
     return None
 
 
@@ -106,8 +127,6 @@ def read_square(
     order: Iterator[str] = iter(square.across.values())
 
     def take_row(record: Record) -> None:
-        if record.is_total:
-            return
         source = next(order) if square.labels is None else record.at(square.labels)
         for index, target in square.across.items():
             try:
@@ -127,4 +146,4 @@ def _value(record: Record, index: int, name: str, *, is_diagonal: bool) -> float
     if is_placeholder(text):
         record.table.remark("placeholders such as n/a are read as empty cells", record.line)
         return None
-    return record.table.measure(text, name, record.cells)
+    return record.measure(text, name)

@@ -8,7 +8,7 @@ from netmodel.errors import InputError
 from netmodel.formats import native
 from netmodel.formats.draft import Document
 from netmodel.formats.faults import Faults
-from netmodel.formats.graph import from_graph
+from netmodel.formats.graphs.graph import from_graph
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import Source
 from netmodel.formats.structured import parse

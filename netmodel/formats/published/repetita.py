@@ -7,10 +7,10 @@ from netmodel.errors import InputError
 from netmodel.formats.demands import Demands
 from netmodel.formats.directions import cables
 from netmodel.formats.draft import Document, placed
+from netmodel.formats.published.words import word_lines
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import Source
 from netmodel.formats.values import PLAIN
-from netmodel.formats.words import word_lines
 
 
 def _entries(lines: Iterator[list[str]]) -> Iterator[tuple[str, list[str]]]:

@@ -10,13 +10,14 @@ from functools import partial
 from itertools import product
 
 from netmodel.errors import InputError
-from netmodel.formats import zhang
 from netmodel.formats.demands import Demands, Slot
 from netmodel.formats.faults import places
 from netmodel.formats.headers import Column, Field, Header, understand
-from netmodel.formats.square import has_empty_diagonal
-from netmodel.formats.table import HEADER_WITHIN, CellError, Record, Table
-from netmodel.formats.timeline import WHEN, Stamp, Timeline
+from netmodel.formats.published import zhang
+from netmodel.formats.tables.record import CellError, Record
+from netmodel.formats.tables.square import has_empty_diagonal
+from netmodel.formats.tables.table import HEADER_WITHIN, Table
+from netmodel.formats.tables.timeline import WHEN, Stamp, Timeline
 from netmodel.formats.times import looks_like_time, time_of_row
 from netmodel.formats.values import is_number, is_placeholder
 
@@ -197,7 +198,7 @@ def _add_cells(
         try:
             text = record.at(index)
             if text and not is_placeholder(text):
-                demands.add_between(slot, source, target, table.measure(text, "traffic", []))
+                demands.add_between(slot, source, target, record.measure(text, "traffic"))
             elif source != target:
                 table.remark("a matrix with a missing value is unknown as a whole", record.line)
                 slot.is_whole = False

@@ -114,6 +114,8 @@ def _typed(found: Attributes, fields: Fields, reading: Reading) -> Document:
     texts = {str(key): str(value).strip() for key, value in found.items() if value is not None}
     header = _header(tuple(texts), fields is _LINK, reading.hints.columns)
     reading.followed |= header.chosen
+    reading.fields_seen |= fields.keys()
+    reading.headers_seen |= dict.fromkeys(texts)
     values: Document = {}
     for name, column in header.columns.items():
         text = texts.pop(header.cells[column.index])

@@ -6,7 +6,7 @@ from typing import Any
 from netmodel.errors import InputError, suggest
 from netmodel.formats.demands import Demands
 from netmodel.formats.draft import complete
-from netmodel.formats.graph import from_graph
+from netmodel.formats.graphs.graph import from_graph
 from netmodel.formats.reading import Reading
 from netmodel.network import Network
 from netmodel.traffic import Trace, Traffic

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import blame
-from netmodel.formats.table import Table
+from netmodel.formats.tables.table import Table
 
 _Shape = TypeVar("_Shape")
 
@@ -41,7 +41,7 @@ def choose_sheet(
     unread = [table for table in sheets if table.name not in reading.tables_read] or sheets
     named = [table for table in unread if asked_for(table, reading)]
     visible = [table for table in unread if not is_hidden(table)]
-    candidates = named or sorted(visible or unread, key=lambda table: not is_titled(table, titles))
+    candidates = named or sorted(visible or unread, key=lambda table: _preference(table, titles))
     fitting = [(table, shape) for table in candidates if (shape := find(table)) is not None]
     if not fitting:
         return next((table for table in candidates if table.sample), candidates[0]), None
@@ -53,6 +53,11 @@ def choose_sheet(
     elif not named and sum(bool(table.sample) for table in sheets) > 1:
         reading.assume(f"{chosen.name} is read (--sheet)")
     return chosen, shape
+
+
+def _preference(table: Table, titles: str) -> tuple[bool, bool]:
+    """`Links` comes before `Old links`, and that before `Sheet1`."""
+    return not is_titled(table, rf"^({titles})\w*$"), not is_titled(table, titles)
 
 
 def mark_read(table: Table, reading: Reading) -> None:

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 from netmodel.errors import InputError
 from netmodel.formats.draft import Document
-from netmodel.formats.graph import IS_DIRECTED, from_graph
+from netmodel.formats.graphs.graph import IS_DIRECTED, from_graph
 from netmodel.formats.markup import parse, required
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import Source

@@ -6,15 +6,17 @@ from datetime import datetime
 from functools import partial
 
 from netmodel.errors import InputError
-from netmodel.formats import attributes, matrix_rows
+from netmodel.formats import attributes
 from netmodel.formats.demands import Demands, Slot
 from netmodel.formats.headers import Field, Fields, Header, folded
 from netmodel.formats.reading import Reading
-from netmodel.formats.sheets import choose_sheet, in_sheet
 from netmodel.formats.source import Source
-from netmodel.formats.square import Square, find_square, read_square
-from netmodel.formats.table import CellError, Record, Table, tables
-from netmodel.formats.timeline import WHEN, Stamp, Timeline
+from netmodel.formats.tables import matrix_rows
+from netmodel.formats.tables.record import CellError, Record
+from netmodel.formats.tables.sheets import choose_sheet, in_sheet
+from netmodel.formats.tables.square import Square, explain_near_miss, find_square, read_square
+from netmodel.formats.tables.table import Table, tables
+from netmodel.formats.tables.timeline import WHEN, Stamp, Timeline
 from netmodel.formats.times import Times
 from netmodel.formats.units import RATE
 from netmodel.formats.values import is_placeholder
@@ -30,6 +32,7 @@ DEMAND: Fields = {
         "rate|volume|load|bandwidth|bw",
         "value",
         f"({_WHICH})?({_TRAFFIC})(value|rate|volume|{_WHICH})?",
+        f"({_WHICH})<unit>",
         dimension=RATE,
     ),
     **WHEN,
@@ -47,7 +50,8 @@ def read_traffic(source: Source, demands: Demands, reading: Reading) -> None:
     table, reader = choose_sheet(tables(source, reading), find, DEMAND_TITLES, reading)
     with in_sheet(table):
         if reader is None:
-            raise matrix_rows.explain_misfit(table, demands) or table.refuse(
+            misfit = matrix_rows.explain_misfit(table, demands) or explain_near_miss(table)
+            raise misfit or table.refuse(
                 "a header such as source,target,mbps, or a square matrix with the same routers "
                 "down as across",
                 "from",
@@ -74,9 +78,6 @@ def _read_list(table: Table, header: Header, demands: Demands) -> None:
     watch = None if timeline.is_timed else _RepeatWatch(table)
 
     def take(record: Record) -> None:
-        if record.is_total and not (record.get("source") and record.get("target")):
-            table.remark("a row of totals is left out", record.line)
-            return
         pair = _router(record, "source", demands), _router(record, "target", demands)
         stamp = timeline.stamp(record, pair) if timeline.is_timed else None
         if stamp not in slots:
@@ -119,9 +120,12 @@ class _RepeatWatch:
         self._telling: set[int] = set()
         self._suspects = []
         if ("time", "") not in table.header.chosen:
+            ends = (table.values(table.header.columns[end].index) for end in ("source", "target"))
+            is_one_pair = len(set(zip(*ends, strict=False))) == 1
             for index in table.unread():
                 values = table.values(index)
-                if 2 * len(set(values)) <= len(values) + 1:  # Not a serial number or a measurement.
+                # A serial number or a measurement differs in every row, and a time does not.
+                if is_one_pair or 2 * len(set(values)) <= len(values) + 1:
                     self._suspects.append(index)
 
     def see(self, record: Record, pair: tuple[int, int]) -> None:
@@ -139,11 +143,12 @@ class _RepeatWatch:
             counts_time = all(re.match(_COUNTS_TIME, text, re.I) for text in table.values(index))
             if counts_time and not re.search(_CLASS_OF_TRAFFIC, folded(heading)):
                 raise InputError(
-                    f"pairs recur with other values in the column {heading!r}; if those are times, "
+                    f"pairs recur with other values in the column {table.label(index)}; "
+                    "if they are times, "
                     f'give --column "time={heading}", and to add them up, give --column time='
                 )
             table.reading.warn(
-                f"{table.name}: a pair's demands are added up over the column {heading!r}"
+                f"{table.name}: a pair's demands are added up over the column {table.label(index)}"
             )
 
 

@@ -4,8 +4,8 @@ from netmodel.formats import attributes
 from netmodel.formats.draft import Document
 from netmodel.formats.faults import Faults
 from netmodel.formats.headers import rank
-from netmodel.formats.square import Square, find_square, has_empty_diagonal, read_square
-from netmodel.formats.table import Table
+from netmodel.formats.tables.square import Square, find_square, has_empty_diagonal, read_square
+from netmodel.formats.tables.table import Table
 from netmodel.formats.values import is_number, tidy
 
 _WIDEST_EDGE_LIST = 4

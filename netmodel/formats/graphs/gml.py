@@ -6,7 +6,7 @@ from typing import Any
 
 from netmodel.errors import InputError
 from netmodel.formats.draft import Document
-from netmodel.formats.graph import from_graph
+from netmodel.formats.graphs.graph import from_graph
 from netmodel.formats.reading import Reading
 from netmodel.formats.source import MAX_NESTING, Source
 

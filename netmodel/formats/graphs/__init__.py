@@ -1,0 +1,1 @@
+"""Graphs with free attributes. Each format parses its file, and `graph` does the rest."""

@@ -1,0 +1,1 @@
+"""The formats of public collections of networks and traffic."""

@@ -1,0 +1,1 @@
+"""Tables in text or in workbooks. `table` is the step that all their readers share."""
