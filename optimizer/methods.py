@@ -9,15 +9,16 @@ from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
 from netmodel.verify import verify
-from optimizer.auto.planner import auto
-from optimizer.options import Options
+from optimizer.auto.planner import auto, protect
+from optimizer.incumbent import PlanInterrupt
+from optimizer.options import SERIES_GAP, Options
 from optimizer.paper.greedy import HEURISTICS, greedy
 from optimizer.paper.ilp.methods import exact, reduced, steiner
 from optimizer.problem import Problem
-from optimizer.protection.search import protect
+from optimizer.runtime.deadline import OutOfTimeError
 from optimizer.runtime.plugins import load_function
 
-_BARE_SHARE = 0.3
+_BARE_SHARE = 0.2
 """Of the time limit, for the plan without protection that shows what protection costs."""
 
 Method = Callable[[Network, Traffic, Options], Plan]
@@ -64,31 +65,75 @@ def method_named(name: str) -> Method:
 
 
 def plan(network: Network, traffic: Traffic, options: Options) -> Plan:
-    """Run the method that the options name. The verifier has passed what it returns."""
+    """Run the method that the options name. The verifier has passed what it returns.
+
+    On Ctrl-C, it raises PlanInterrupt with the best plan so far, if there is one.
+    """
     if not options.has_plain_routing:
         from optimizer.igp import planner  # Numba is slow to import.
 
-        return planner.plan(network, traffic, options, plan, method_named(options.method))
+        return planner.plan(network, traffic, options, _as_a_step, method_named(options.method))
     started = time.monotonic()
     method, planned = method_named(options.method), network.above_standby()
     held = planned.keeping_on(options.links_kept_on) if options.links_kept_on else planned
-    bare = None
-    if options.protect == "none":
-        result = method(held, traffic, options)
-    else:
-        problem = Problem(held, traffic, options)
-        limit_s = options.time_limit_s * _BARE_SHARE
-        bare = method(planned, traffic, replace(options, time_limit_s=limit_s, links_off_now=None))
+    try:
+        if options.protect == "none":
+            result = method(held, traffic, options)
+        else:
+            result = _protected(method, Problem(held, traffic, options), planned)
+    except PlanInterrupt as interrupt:
+        raise PlanInterrupt(_with_standby(interrupt.plan, network, started)) from None
+    return _with_standby(result, network, started)
+
+
+def _as_a_step(network: Network, traffic: Traffic, options: Options) -> Plan:
+    """A plan made on the way to another. On Ctrl-C it must not pass for the one asked for."""
+    try:
+        return plan(network, traffic, options)
+    except PlanInterrupt:
+        raise KeyboardInterrupt from None
+
+
+def _protected(method: Method, problem: Problem, network: Network) -> Plan:
+    """Plan first without protection, for a start and to show what protection costs."""
+    options = problem.options
+    limit_s = options.time_limit_s * _BARE_SHARE
+    quick = replace(options, protect="none", time_limit_s=limit_s, links_off_now=None)
+    if method is auto:
+        quick = replace(quick, gap=max(options.gap, SERIES_GAP))
+    bare, is_interrupted = None, False
+    try:
+        bare = method(network, problem.traffic, quick)
+    except OutOfTimeError:
+        pass  # The rest of the time may yet do.
+    except PlanInterrupt as interrupt:
+        bare, is_interrupted = interrupt.plan, True
+        problem.deadline = time.monotonic()
+    try:
         result = protect(problem, bare)
+    except PlanInterrupt as interrupt:
+        result, is_interrupted = interrupt.plan, True
+    if bare is not None:
+        result = replace(result, unprotected_power_w=min(result.power_w, bare.power_w))
+    if is_interrupted:
+        raise PlanInterrupt(result)
+    return result
+
+
+def _with_standby(result: Plan, network: Network, started: float) -> Plan:
+    """A plan for `network.above_standby()`, restated for the network itself."""
     standby_w = network.full_power_w - result.full_power_w
     power_w = network.power_w(result.nodes_off, result.links_off)
-    bound_w = result.lower_bound_w
+
+    def restated(watts: float | None) -> float | None:
+        return None if watts is None else min(power_w, watts + standby_w)
+
     return replace(
         result,
         routes=replace(result.routes, network=network),
         power_w=power_w,
         full_power_w=network.full_power_w,
-        lower_bound_w=None if bound_w is None else min(power_w, bound_w + standby_w),
-        unprotected_power_w=min(power_w, bare.power_w + standby_w) if bare else None,
+        lower_bound_w=restated(result.lower_bound_w),
+        unprotected_power_w=restated(result.unprotected_power_w),
         seconds=time.monotonic() - started,
     )

@@ -40,6 +40,7 @@ def plan(
     from netmodel.formats.native import plan_summary
     from netmodel.formats.writing import require_writable
     from netmodel.measures import energy_per_bit_j, network_load, saving_by_class
+    from optimizer.incumbent import PlanInterrupt
 
     require_writable(out, report)
     tariff = Tariff(price, carbon)
@@ -58,7 +59,12 @@ def plan(
     output.warn_of_idle_limit(inputs.notes, inputs.network, max_added_delay)
     matrix = inputs.matrix()
     output.tell(inputs.notes)
-    result = api.plan(inputs.network, matrix, options)
+    is_interrupted = False
+    try:
+        result = api.plan(inputs.network, matrix, options)
+    except PlanInterrupt as interrupt:
+        result, is_interrupted = interrupt.plan, True
+        output.warn(inputs.notes, "Ctrl-C ended the search; this is the best plan so far")
     worst_delay = worst_added_delay(result.routes, matrix)
     if out:
         api.save_plan(result, out)
@@ -77,30 +83,33 @@ def plan(
             **output.delay_json(worst_delay),
         }
         output.print_json(plan_summary(result) | measures, inputs.notes)
-        return
-    nodes, links = len(inputs.network.nodes), len(inputs.network.links)
-    bound_w = result.lower_bound_w
-    cut_short = ", cut short by the time limit" if result.timed_out else ""
-    output.print_facts(
-        {
-            "Network": f"{inputs.network.name}, carrying {output.rate(matrix.total_mbps)}",
-            **output.routing(routing),
-            "Asleep": f"{len(result.nodes_off)} of {nodes} routers, "
-            f"{len(result.links_off)} of {links} links",
-            "Power": f"{output.watts(result.power_w)} of {output.watts(result.full_power_w)}",
-            "Saving": output.saving(saving_by_class(result)),
-            **output.protection(
-                protect, result.protection_cost_w, result.power_w, result.full_power_w
-            ),
-            "Busiest link": f"{result.peak_utilization:.1%} (alpha is {result.alpha:.0%})",
-            "Added delay": output.added_delay(inputs.network, worst_delay),
-            **output.delay_limit(
-                max_added_delay, result.delay_cost_w, result.power_w, result.full_power_w
-            ),
-            "Lower bound": "none proven"
-            if bound_w is None
-            else f"{output.watts(bound_w)}, a gap of {result.gap:.2%}",
-            "Method": f"{result.method}: {result.status} in {result.seconds:.1f} s{cut_short}",
-        }
-    )
-    print(output.MODELED)
+    else:
+        nodes, links = len(inputs.network.nodes), len(inputs.network.links)
+        bound_w = result.lower_bound_w
+        cause = "Ctrl-C" if is_interrupted else "the time limit"
+        cut_short = f", cut short by {cause}" if result.timed_out else ""
+        output.print_facts(
+            {
+                "Network": f"{inputs.network.name}, carrying {output.rate(matrix.total_mbps)}",
+                **output.routing(routing),
+                "Asleep": f"{len(result.nodes_off)} of {nodes} routers, "
+                f"{len(result.links_off)} of {links} links",
+                "Power": f"{output.watts(result.power_w)} of {output.watts(result.full_power_w)}",
+                "Saving": output.saving(saving_by_class(result)),
+                **output.protection(
+                    protect, result.protection_cost_w, result.power_w, result.full_power_w
+                ),
+                "Busiest link": f"{result.peak_utilization:.1%} (alpha is {result.alpha:.0%})",
+                "Added delay": output.added_delay(inputs.network, worst_delay),
+                **output.delay_limit(
+                    max_added_delay, result.delay_cost_w, result.power_w, result.full_power_w
+                ),
+                "Lower bound": "none proven"
+                if bound_w is None
+                else f"{output.watts(bound_w)}, a gap of {result.gap:.2%}",
+                "Method": f"{result.method}: {result.status} in {result.seconds:.1f} s{cut_short}",
+            }
+        )
+        print(output.MODELED)
+    if is_interrupted:
+        raise KeyboardInterrupt  # For the exit status, which tells a script to stop too.

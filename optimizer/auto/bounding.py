@@ -1,81 +1,68 @@
-"""The search for a lower bound, by branch and cut. It runs in the worker process."""
+"""The search for a lower bound: branch and cut, on the aggregated graph and then the real one."""
 
-import time
-from collections.abc import Generator, Iterator
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
-from netmodel.arrays import Ints
+from netmodel.arrays import Floats
 from optimizer.auto.aggregated import AggregatedGraph
-from optimizer.auto.relaxation import Finding, Relaxation
-from optimizer.problem import Problem
-from optimizer.routing.multicommodity import fits
+from optimizer.auto.branching import BranchAndCut
+from optimizer.auto.relaxation import Relaxation
+from optimizer.cuts.subproblem import Subproblem
 
-_MOST_FLOW_VARIABLES = 20_000
-_FEW_FLOW_VARIABLES = 1_000
-_HUB_SHARE = 0.1
-_REGIONS = 2
+_MOST_REAL_LINKS = 320
+"""With more, the members of a group are too alike for branching on each to get anywhere."""
 
-
-def prove(problem: Problem) -> Iterator[Finding]:
-    """Solve ever tighter relaxations, until one's optimum works or the next would be too large."""
-    rng = np.random.default_rng(problem.options.seed)
-    graph = AggregatedGraph(problem)
-    stages = []
-    if _size(graph) > _FEW_FLOW_VARIABLES:
-        pools = _pools(graph)  # Without its hubs, a network may fall into many regions.
-        few = len(np.unique(pools)) <= 1 / _HUB_SHARE + _REGIONS
-        stages.append((graph, pools if few else 0 * pools))
-    for finer in [graph] if graph.is_exact else [graph, AggregatedGraph(problem, merge=False)]:
-        if _size(finer) <= _MOST_FLOW_VARIABLES:
-            stages.append((finer, np.arange(len(finer.terminals))))
-    relaxation = None
-    for number, (stage, pools) in enumerate(stages, start=1):
-        if relaxation is None or relaxation.graph is not stage:
-            relaxation = Relaxation(stage, rng)
-            yield from relaxation.tighten(problem.deadline)
-        relaxation.add_flows(pools)
-        if (yield from _solve(relaxation, exhaustive=stage.is_exact and number == len(stages))):
-            return
+Hint = Callable[[], Floats]
+"""Works out how far each real link is on in a solution of the relaxation."""
 
 
-def _solve(relaxation: Relaxation, *, exhaustive: bool) -> Generator[Finding, None, bool]:
-    """Return whether there is no more to do, or False if only a tighter relaxation would help."""
-    problem = relaxation.graph.problem
-    while time.monotonic() < problem.deadline:
-        bound_w = 0.0
-        for finding in relaxation.tighten(problem.deadline):
-            bound_w = finding.bound_w
-            yield finding
-        values = yield from relaxation.search(problem.deadline, problem.options.gap * bound_w / 2)
-        if values is None:
-            break
-        works = fits(problem, links_on := relaxation.links_on(values))
-        if works and problem.power_w(links_on) <= relaxation.power_w(values) * (1 + 1e-9):
-            break
-        if not relaxation.cut_off(values):
-            if works or not exhaustive:
-                return False
-            relaxation.forbid(values)
-    return True
+def prove(subproblem: Subproblem, rng: np.random.Generator) -> Iterator[Hint | None]:
+    """Raise the incumbent's bound until it meets its power, or no more can be proven.
 
-
-def _size(graph: AggregatedGraph) -> int:
-    return len(graph.terminals) * len(graph.tails)
-
-
-def _pools(graph: AggregatedGraph) -> Ints:
-    """A commodity for each hub, and one for each of the few regions that dear links part.
-
-    A hub is a terminal that draws much of the traffic. The regions grow from the cheapest links.
+    It yields after each LP. Now and then that is a hint, for a repair heuristic to start from.
     """
-    received_mbps = graph.mbps.sum(axis=0)
-    hubs = graph.terminals[received_mbps > _HUB_SHARE * received_mbps.sum()]
-    ends = graph.tails.reshape(-1, 2)
-    links = np.flatnonzero(~np.isin(ends, hubs).any(axis=1))
-    region = np.arange(len(graph.transit))
-    for one, other in ends[links[np.argsort(graph.link_w[links])]]:
-        if len(np.unique(region[graph.terminals])) <= len(hubs) + _REGIONS:
-            break
-        region[region == region[other]] = region[one]
-    return region[graph.terminals]
+    problem = subproblem.problem
+    # Under protection a member needs several links, which a bundle cannot express.
+    graph = AggregatedGraph(problem, merge=problem.options.protect == "none")
+    yield from _search(graph, subproblem, rng)
+    is_open = subproblem.incumbent.gap > 0
+    if is_open and not graph.is_exact and len(problem.network.links) <= _MOST_REAL_LINKS:
+        yield from _search(AggregatedGraph(problem, merge=False), subproblem, rng)
+
+
+def _search(
+    graph: AggregatedGraph, subproblem: Subproblem, rng: np.random.Generator
+) -> Iterator[Hint | None]:
+    incumbent, deadline = subproblem.incumbent, subproblem.problem.deadline
+    relaxation = Relaxation(graph, rng)
+    hints: list[Hint] = []
+
+    def examine(values: Floats) -> None:
+        on = values[relaxation.x] > 0.5
+        fewest, most = graph.unmerge(on), on[graph.link_of]
+        # Only if it fails with all the links of its bundles does no plan with these bundles work.
+        if rejection := subproblem.reject(most, deadline):
+            relaxation.add_benders_cuts(rejection.cuts, values)
+            if rejection.is_proven:
+                relaxation.forbid(values)
+        elif subproblem.reject(fewest, deadline):
+            hints.append(partial(_real_links, graph, values[relaxation.x]))
+
+    def cutoff_w() -> float:
+        return incumbent.cutoff_w if incumbent.best else math.inf
+
+    for bound_w, values in BranchAndCut(relaxation, cutoff_w, examine, deadline).search():
+        incumbent.raise_bound(bound_w)
+        if hints:
+            yield hints.pop()
+        elif values is None:
+            yield None
+        else:
+            yield partial(_real_links, graph, values[relaxation.x])
+
+
+def _real_links(graph: AggregatedGraph, x: Floats) -> Floats:
+    return np.where(graph.unmerge(x > 0.5), 1.0, x[graph.link_of].clip(max=0.5))

@@ -1,145 +1,170 @@
-"""`auto`: this process searches for plans while a worker searches for a bound."""
+"""`auto`: this process searches for a bound while a worker searches for plans."""
 
-import logging
 import time
-from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from math import ceil, gcd
 
 import numpy as np
 
-from netmodel.arrays import Mask
+from netmodel.arrays import Floats, Mask
 from netmodel.network import Network
-from netmodel.plan import Plan, Routes, saving
+from netmodel.plan import Plan
 from netmodel.traffic import Traffic
 from optimizer.auto.annealing import Annealer
-from optimizer.auto.bounding import prove
-from optimizer.auto.relaxation import Finding
+from optimizer.auto.bounding import Hint, prove
+from optimizer.auto.partner import Partner
+from optimizer.auto.polish import polish
+from optimizer.incumbent import GRACE_S, Incumbent, fixed_routes
 from optimizer.options import Options
-from optimizer.paper.greedy import GreedyRun
 from optimizer.problem import Problem, with_bound
+from optimizer.protection.connectivity import with_forced_links_pinned
 from optimizer.routing.capacity import require_fit
 from optimizer.routing.multicommodity import MulticommodityFlow, route
-from optimizer.runtime.worker import Worker, WorkerDiedError
+from optimizer.runtime.deadline import OutOfTimeError, checkpoint
 
-HEURISTIC_STATES = 1_000_000
-"""With more terminals times routers than this, the heuristics would take the whole time limit."""
-
+_FINISH_SHARE = 0.04
 _FINISH_S_PER_STATE = 1.2e-6
-_ROUNDING = 1e-5
-"""The solver's own error stays below this share, so rounding up from just under is safe."""
+"""Routes are made and verified for each terminal at each router."""
+_REPAIR_SHARE = 0.15
+_POLISH_SHARE = 0.1
+_EXACT = 1e-7
 
 
 def auto(network: Network, traffic: Traffic, options: Options) -> Plan:
     problem = Problem(network, traffic, options)
     if len(problem.terminals) < 2:
-        plan = problem.plan(
-            problem.pinned_links, MulticommodityFlow(problem, problem.pinned_links).routes()
-        )
+        routes = MulticommodityFlow(problem, problem.pinned_links).routes()
+        plan = problem.plan(problem.pinned_links, routes)
         return with_bound(plan, plan.power_w)
-    with Worker[Finding]() as worker:
-        search = _Search(problem, worker)
-        search.run()
-    return search.plan()
+    return _best_plan(Incumbent(problem), problem.pinned_links)
+
+
+def protect(problem: Problem, bare: Plan | None) -> Plan:
+    """Add to a plan what failures call for. `auto` goes on to search, and to prove a bound."""
+    incumbent = Incumbent(with_forced_links_pinned(problem))
+    start = problem.pinned_links if bare is None else bare.links_on
+    incumbent.bound_w = None if bare is None else bare.lower_bound_w
+    if problem.options.method == "auto" and len(problem.terminals) > 1:
+        return _best_plan(incumbent, start)
+
+    def repair() -> None:
+        incumbent.offer(require_fit(incumbent.problem).candidate())
+        rng = np.random.default_rng(problem.options.seed)
+        links_on = start if incumbent.previous is None else incumbent.previous
+        Annealer(incumbent, rng).offer(links_on, problem.deadline)
+        incumbent.timed_out = problem.seconds_left < 0
+        _shorten_routes(incumbent)
+
+    return incumbent.pursue(repair)
+
+
+def _best_plan(incumbent: Incumbent, start: Mask) -> Plan:
+    start = start if incumbent.previous is None else incumbent.previous
+    incumbent.raise_bound(0.0)
+    with Partner(incumbent, start) as partner:
+        return incumbent.pursue(lambda: _Search(incumbent, partner, start).run())
+
+
+def _shorten_routes(incumbent: Incumbent) -> None:
+    """A search routes only until the traffic fits. The plan's splits should be the shortest."""
+    problem, best = incumbent.problem, incumbent.best
+    if best and best.is_split and problem.seconds_left > 0:
+        routes = route(problem, best.links_on, problem.deadline)
+        if routes and incumbent.best is best:
+            incumbent.settle(replace(best, routes=fixed_routes(routes)))
 
 
 class _Search:
-    """One run of `auto`: the best plan from the annealer, and the best bound from the worker."""
+    """This process's share of `auto`: the proof, the repair of its solutions, and the finish."""
 
-    def __init__(self, problem: Problem, worker: Worker[Finding]) -> None:
-        self._problem, self._worker = problem, worker
-        self._states = len(problem.terminals) * len(problem.network.nodes)
-        limit_s = problem.options.time_limit_s
-        finish_s = min(limit_s / 2, 0.03 * limit_s + _FINISH_S_PER_STATE * self._states)
-        self._deadline = problem.deadline - finish_s
-        self._annealer = Annealer(problem, np.random.default_rng(problem.options.seed))
-        self._bound_w = problem.power_w(problem.pinned_links)
-        watts = np.concatenate([problem.network.node_power_w, problem.network.link_power_w])
-        self._step_w = gcd(*map(int, watts)) if (watts % 1 == 0).all() else 0
-        self._routed: tuple[Mask, Callable[[], Routes]] | None = None
-        """Links that came with their routes, which then need no LP."""
-        self._worker_is_well = True
-        worker.start(prove, problem)
-
-    def run(self) -> None:
-        annealer, problem = self._annealer, self._problem
-        first = problem.pinned_links if annealer.previous is None else annealer.previous
-        if self._states <= HEURISTIC_STATES:
-            self._run_heuristics()
-        if annealer.best is None:
-            annealer.offer(first, time.monotonic() + (self._deadline - time.monotonic()) / 3)
-        if annealer.best is None:
-            routes = require_fit(problem).routes()
-            used = problem.pinned_links.copy()
-            used[routes.shares.indices // 2] = True
-            self._adopt(used, lambda: routes)
-        annealer.offer(first, self._deadline)  # With a plan in hand, it may take all the time.
-        began = time.monotonic()
-        while True:
-            self._listen()
-            if self._gap <= problem.options.gap or (now := time.monotonic()) > self._deadline:
-                break
-            annealer.move((now - began) / (self._deadline - began), self._deadline)
-        annealer.undo_needless_changes(problem.deadline)
-
-    def _run_heuristics(self) -> None:
-        """`auto` promises never to lose to them, so they come before all that can take long."""
-        for name in ("mp-mp", "lf-lf"):
-            if (run := GreedyRun(self._problem, name)).routing.fits:
-                self._adopt(run.routing.links_on, run.routes)
-
-    def _adopt(self, links_on: Mask, routes: Callable[[], Routes]) -> None:
-        self._annealer.adopt(links_on)
-        if self._annealer.best is links_on:
-            self._routed = links_on, routes
+    def __init__(self, incumbent: Incumbent, partner: Partner, start: Mask) -> None:
+        self._incumbent, self._partner, self._start = incumbent, partner, start
+        self._problem = problem = incumbent.problem
+        self._began = time.monotonic()
+        self._rng = np.random.default_rng(problem.options.seed)
+        self._annealer = Annealer(incumbent, self._rng)
+        self._repairing_s = 0.0
 
     @property
-    def _gap(self) -> float:
-        return saving(self._bound_w, self._annealer.best_w)
+    def _deadline(self) -> float:
+        """When the search must end to leave time for the finish."""
+        problem = self._problem
+        limit_s = problem.options.time_limit_s
+        states = len(problem.terminals) * len(problem.network.nodes)
+        verifying_s = _FINISH_S_PER_STATE * states
+        if not self._incumbent.is_verified:
+            verifying_s = max(verifying_s, 1.3 * self._incumbent.verifying_s - GRACE_S)
+        return problem.deadline - min(limit_s / 2, _FINISH_SHARE * limit_s + verifying_s)
 
-    def _listen(self) -> None:
-        """Take in what the worker has found. Once it has no more to prove, it searches too."""
-        latest = None
-        try:
-            for finding in self._worker.results(0):
-                self._raise_bound(float(finding.bound_w))
-                latest = latest if finding.links_on is None else finding.links_on
-            if (
-                self._worker_is_well
-                and not self._worker.busy
-                and latest is None
-                and self._annealer.best is not None
-            ):
-                self._worker.start(_search_too, self._problem, self._annealer.best, self._deadline)
-        except WorkerDiedError as error:
-            self._worker_is_well = False
-            logging.getLogger("greenisp").warning("warning: %s; the bound may be weak", error)
-        if latest is not None:
-            self._annealer.offer(latest, self._deadline)
+    @property
+    def _is_over(self) -> bool:
+        checkpoint()
+        gap = self._incumbent.gap
+        if gap <= _EXACT or (
+            gap <= self._problem.options.gap and self._partner.has_tried_heuristics
+        ):
+            return True
+        self._incumbent.timed_out = time.monotonic() > self._deadline
+        return self._incumbent.timed_out
 
-    def _raise_bound(self, bound_w: float) -> None:
-        if bound_w > self._bound_w:
-            if self._step_w:  # Every plan's power is a multiple of it.
-                bound_w = ceil(bound_w * (1 - _ROUNDING) / self._step_w) * self._step_w
-            self._bound_w = max(self._bound_w, bound_w)
+    def run(self) -> None:
+        incumbent = self._incumbent
+        all_on = require_fit(self._problem)
+        incumbent.offer(all_on.candidate())
+        if incumbent.previous is not None:  # The plan in force is often still good.
+            self._repair(incumbent.previous.astype(float))
+        with suppress(OutOfTimeError):  # An LP that fails costs the bound, and not the plan.
+            self._prove()
+        self._anneal()
+        self._partner.close()
+        self._finish(all_on)
 
-    def plan(self) -> Plan:
-        problem, best = self._problem, self._annealer.best
-        assert best is not None
-        routes = (
-            self._routed[1]() if self._routed and self._routed[0] is best else route(problem, best)
-        )
-        assert routes, "the same LP has passed these links before"
-        plan = with_bound(problem.plan(best, routes), self._bound_w)
-        return replace(plan, timed_out=self._gap > problem.options.gap)
+    def _prove(self) -> None:
+        incumbent, options = self._incumbent, self._problem.options
 
+        def from_the_start() -> Floats:
+            return self._start.astype(float)
 
-def _search_too(problem: Problem, start: Mask, deadline: float) -> Iterator[Finding]:
-    annealer = Annealer(problem, np.random.default_rng([problem.options.seed, 1]))
-    annealer.adopt(start)
-    began = time.monotonic()
-    while (now := time.monotonic()) < deadline:
-        best_w = annealer.best_w
-        annealer.move((now - began) / (deadline - began), deadline)
-        if annealer.best_w < best_w:
-            yield Finding(0.0, annealer.best)
+        hint: Hint = from_the_start
+        for news in prove(self._annealer.subproblem, self._rng):
+            if self._is_over:
+                return
+            elapsed_s = time.monotonic() - self._began
+            hint = hint if news is None else news
+            is_overdue = (
+                incumbent.power_w >= self._problem.network.full_power_w
+                and elapsed_s > _REPAIR_SHARE * options.time_limit_s
+            )
+            if is_overdue or (news is not None and self._repairing_s < _REPAIR_SHARE * elapsed_s):
+                self._repair(hint())
+        if not self._is_over:
+            self._repair(hint())
+
+    def _repair(self, hint: Floats) -> None:
+        began = time.monotonic()
+        limit_s = _REPAIR_SHARE * self._problem.options.time_limit_s
+        self._annealer.follow(hint, min(self._deadline, began + limit_s))
+        self._repairing_s += time.monotonic() - began
+
+    def _anneal(self) -> None:
+        """With no more to prove, this process searches for plans too."""
+        began = time.monotonic()
+        while not self._is_over:
+            if best := self._incumbent.best:
+                self._annealer.go_on_from(best.links_on)
+            cooled = (time.monotonic() - began) / (self._problem.deadline - began)
+            self._annealer.move(cooled, self._deadline)
+
+    def _finish(self, all_on: MulticommodityFlow) -> None:
+        incumbent, problem = self._incumbent, self._problem
+        assert incumbent.best is not None
+        if incumbent.best.links_on.all() and problem.options.protect == "none":
+            incumbent.offer(all_on.candidate_without_idle_links())
+        limit_s = problem.options.time_limit_s
+        latest = self._deadline + _FINISH_SHARE * limit_s / 2
+        deadline = min(latest, time.monotonic() + _POLISH_SHARE * limit_s)
+        if incumbent.previous is None:
+            polish(self._annealer, deadline)
+        else:
+            self._annealer.undo_needless_changes(problem.deadline)
+        _shorten_routes(incumbent)

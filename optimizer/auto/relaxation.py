@@ -1,144 +1,135 @@
-"""A MILP that every valid plan satisfies, so that its optimum is a lower bound."""
-
-import time
-from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+"""A relaxation that some optimal plan satisfies, so that its optimum is a lower bound."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from netmodel.arrays import Floats, Ints, Mask
+from netmodel.arrays import Floats, Ints
 from optimizer.auto.aggregated import AggregatedGraph
-from optimizer.auto.milp import Milp
+from optimizer.auto.lp import CuttingPlaneLp
 from optimizer.cuts.connectivity import unmet_cuts, usable_toward
 from optimizer.cuts.cutsets import CutSetSeparator
+from optimizer.cuts.rounding import rounded_cuts
+from optimizer.protection.connectivity import TwoConnectivity
 
-_PROGRESS = 3e-4
-_NEGLIGIBLE = 1e-9
-
-
-@dataclass(frozen=True)
-class Finding:
-    """News from the worker: a proven lower bound, and perhaps a candidate."""
-
-    bound_w: float
-    links_on: Mask | None = None
-    """A promising set of links. It may not work as it is."""
+_MOST_DIVISORS = 6
+_SAFETY = 1e-6
+"""Demands are shrunk by this share, so that rounding never cuts off a plan that just fits."""
 
 
 class Relaxation:
-    """It starts with connectivity alone, and is tightened by cuts and by flows."""
+    """The master problem of a Benders decomposition: it has no flows, only cuts.
+
+    `x` says which links are on and `y` which routers. `z` is a tree toward a root, whose directed
+    cuts are much tighter than undirected ones.
+    """
 
     def __init__(self, graph: AggregatedGraph, rng: np.random.Generator) -> None:
-        self.graph = s = graph
-        self._unit_w = s.problem.network.full_power_w / len(s.problem.network.nodes) or 1.0
-        self._milp = milp = Milp(int(rng.integers(2**31)))
-        self._cutsets = CutSetSeparator(s, s.room_mbps, s.terminals, s.mbps, rng)
-        self._x = milp.variables(s.link_w / self._unit_w, s.pinned_links, whole=True)
-        self._y = milp.variables(s.node_w / self._unit_w, s.pinned_nodes, whole=True)
-        arcs = np.flatnonzero(~s.pinned_nodes[s.tails])
+        self.graph = graph
+        problem = graph.problem
+        self._unit_w = problem.network.full_power_w / len(problem.network.nodes) or 1.0
+        self.lp = lp = CuttingPlaneLp()
+        self.x = lp.variables(graph.link_w / self._unit_w)
+        self.y = lp.variables(graph.node_w / self._unit_w)
+        self._z = lp.variables(np.zeros(len(graph.tails)))
+        self._groups = np.flatnonzero(graph.bridge_w > 0)
+        self._bridges = lp.variables(graph.bridge_w[self._groups] / self._unit_w)
+        self.devices = np.concatenate([self.x, self.y])
+        """The variables that must be whole."""
+        self.pinned = np.concatenate([graph.pinned_links, graph.pinned_nodes])
+
+        received_mbps = graph.mbps.sum(axis=0)
+        busiest_with_transit = np.lexsort((received_mbps, graph.transit[graph.terminals]))[-1]
+        self._root = int(graph.terminals[busiest_with_transit])
+        self._tree_on_links()
+        self._no_dead_ends()
+        self._links_need_routers()
+        self._bridges_cost_a_link()
+        self._cutsets = CutSetSeparator(graph, graph.room_mbps, graph.terminals, graph.mbps, rng)
+        self._two_connectivity = None
+        if problem.options.protect != "none":
+            self._two_connectivity = TwoConnectivity(problem)
+
+    def _tree_on_links(self) -> None:
+        """Each router that must reach the root takes one arc toward it, on a link that is on."""
+        graph, lp, z = self.graph, self.lp, self._z
+        arcs, links = np.arange(len(z)), np.arange(len(self.x))
+        closed = z[~usable_toward(graph, self._root)]
+        lp.set_bounds(closed, np.zeros(len(closed), bool), np.zeros(len(closed), bool))
+        lp.rows(len(links), (links, self.x, 1), (arcs // 2, z, -1), low=0)
+        # Where all carry transit, a router that is on by choice is of use only if it is connected.
+        self._in_tree = ~graph.pinned_nodes & graph.transit.all()
+        self._in_tree[graph.terminals] = True
+        self._in_tree[self._root] = False
+        nodes = np.arange(len(self.y))
+        most = np.where(self._in_tree, 0.0, np.inf)
+        lp.rows(len(nodes), (nodes, self.y, 1), (graph.tails, z, -1), low=0, high=most)
+
+    def _no_dead_ends(self) -> None:
+        """A router that is on by choice has two links on. A bundle may hold both."""
+        graph = self.graph
+        nodes = np.flatnonzero(~graph.pinned_nodes)
+        arcs = np.flatnonzero(~graph.pinned_nodes[graph.tails])
+        links_each = np.bincount(graph.link_of).clip(max=2)[arcs // 2].astype(float)
+        self.lp.rows(
+            len(nodes),
+            (np.searchsorted(nodes, graph.tails[arcs]), self.x[arcs // 2], links_each),
+            (np.arange(len(nodes)), self.y[nodes], -2),
+            low=0,
+        )
+
+    def _links_need_routers(self) -> None:
+        graph = self.graph
+        arcs = np.flatnonzero(~graph.pinned_nodes[graph.tails])
         each = np.arange(len(arcs))
-        milp.rows(
-            len(arcs), (each, self._x[arcs // 2], 1), (each, self._y[s.tails[arcs]], -1), high=0
-        )
-        busy = s.mbps.sum(axis=0) + 1
-        self._root = int(s.terminals[np.argmax(busy * (1 + 1e9 * s.transit[s.terminals]))])
-        self._add_tree()
+        routers, links = self.y[graph.tails[arcs]], self.x[arcs // 2]
+        self.lp.cuts(len(arcs), (each, routers, 1), (each, links, -1), low=0)
 
-    def _add_tree(self) -> None:
-        """A tree toward the root, in which each terminal takes one arc."""
-        s, milp, root = self.graph, self._milp, self._root
-        count, arcs = len(s.transit), np.arange(len(s.tails))
-        self._z = z = milp.variables(np.zeros(len(arcs)))
-        closed = z[~usable_toward(s, root)]
-        milp.rows(1, (0 * closed, closed, 1), high=0)
-        milp.rows(len(self._x), (arcs // 2, z, 1), (arcs[::2] // 2, self._x, -1), high=0)
-        is_terminal = np.isin(np.arange(count), s.terminals)
-        needed = is_terminal & (np.arange(count) != root)
-        taken = milp.variables(np.zeros(count), needed)
-        nodes = np.arange(count)
-        milp.rows(count, (s.tails, z, 1), (nodes, taken, -1), low=0, high=0)
-        milp.rows(count, (nodes, taken, 1), (nodes, self._y, -1), high=0)
-        # A link is in the tree only if the tree goes on from both of its ends.
-        inner = arcs[~is_terminal[s.heads]]
-        each = np.arange(len(inner))
-        milp.rows(
-            len(inner),
-            (each, z[inner], 1),
-            (each, z[inner ^ 1], 1),
-            (each, taken[s.heads[inner]], -1),
-            high=0,
-        )
-        # It has no leaf but terminals.
-        others = nodes[~is_terminal]
-        milp.rows(count, (others, taken[others], 1), (s.heads[inner], z[inner], -1), high=0)
-        # A group that the tree passes through pays for one more link.
-        bridge = milp.variables(s.bridge_w / self._unit_w)
-        inward = arcs[(s.bridge_w[s.heads] > 0) & (s.heads != root)]
+    def _bridges_cost_a_link(self) -> None:
+        """A group that the tree passes through pays for one more link."""
+        graph = self.graph
+        inward = np.flatnonzero((graph.bridge_w[graph.heads] > 0) & (graph.heads != self._root))
         each = np.arange(len(inward))
-        milp.rows(len(inward), (each, z[inward], 1), (each, bridge[s.heads[inward]], -1), high=0)
+        bridges = self._bridges[np.searchsorted(self._groups, graph.heads[inward])]
+        self.lp.cuts(len(inward), (each, bridges, 1), (each, self._z[inward], -1), low=0)
 
-    def add_flows(self, pools: Ints) -> None:
-        """Route the traffic. Terminals with the same number in `pools` share one commodity."""
-        s, milp = self.graph, self._milp
-        count, arcs = len(s.transit), np.arange(len(s.tails))
-        loads = []
-        for pool in np.unique(pools):
-            sinks = pools == pool
-            supply, passable = np.zeros(count), s.transit.copy()
-            supply[s.terminals] = s.mbps[:, sinks].sum(axis=1) - s.mbps.sum(axis=0) * sinks
-            passable[s.terminals[sinks]] = True
-            if (total := supply.clip(0).sum()) > _NEGLIGIBLE * s.mbps.sum():
-                use = arcs[passable[s.heads]]
-                flow, parts = milp.variables(np.zeros(len(use))), supply / total
-                milp.rows(
-                    count, (s.tails[use], flow, 1), (s.heads[use], flow, -1), low=parts, high=parts
-                )
-                loads.append((use, flow, total / s.room_mbps[use // 2]))
-        milp.rows(len(arcs), (arcs, self._x[arcs // 2], -1), *loads, high=0)
+    def separate(self, values: Floats) -> None:
+        """Add to the LP's pool the connectivity and cut-set inequalities that a solution breaks."""
+        graph, x = self.graph, values[self.x]
+        demands = values[self.y] * self._in_tree
+        if found := list(unmet_cuts(graph, self._root, demands, values[self._z])):
+            nodes, cuts = zip(*found, strict=True)
+            each = np.arange(len(cuts))
+            rows = np.repeat(each, [len(cut) for cut in cuts])
+            arcs = self._z[np.concatenate(cuts)]
+            self.lp.cuts(len(cuts), (rows, arcs, 1), (each, self.y[list(nodes)], -1), low=0)
+        self._add(*self._cutsets.violated(x, len(self.y) // 2 + 50), self.x)
+        if self._two_connectivity:
+            self._add(*self._two_connectivity.violated(x, values[self.y]), self.devices)
 
-    def tighten(self, deadline: float) -> Iterator[Finding]:
-        """Add cuts to the LP for as long as they raise it."""
-        bounds = []
-        while (solved := self._milp.relaxed(deadline)) is not None:
-            bounds.append(self._watts(solved[0]))
-            yield Finding(bounds[-1])
-            stalled = len(bounds) > 3 and bounds[-1] - bounds[-4] < _PROGRESS * bounds[-1]
-            if stalled or time.monotonic() > deadline or not self.cut_off(solved[1]):
-                return
-
-    def search(self, deadline: float, gap_w: float) -> Generator[Finding, None, Floats | None]:
-        """Solve the MILP, and return its last solution."""
-        last, told_w = None, 0.0
-        for objective, values in self._milp.search(deadline, gap_w / self._unit_w):
-            if values is not None:
-                last = values
-                yield Finding(self._watts(objective), self.links_on(values))
-            elif (bound_w := self._watts(objective)) > told_w:
-                told_w = bound_w * (1 + _PROGRESS / 10)
-                yield Finding(bound_w)
-        return last
-
-    def links_on(self, values: Floats) -> Mask:
-        return self.graph.unmerge(values[self._x] > 0.5)
-
-    def power_w(self, values: Floats) -> float:
-        return self._watts(self._milp.objective(values))
-
-    def cut_off(self, values: Floats) -> bool:
-        """Add the cuts that a solution breaks, and say if there were any."""
-        s = self.graph
-        if cuts := list(unmet_cuts(s, self._root, s.terminals, values[self._z])):
-            rows = np.repeat(np.arange(len(cuts)), [len(cut) for cut in cuts])
-            self._milp.rows(len(cuts), (rows, self._z[np.concatenate(cuts)], 1), low=1)
-        block, bounds = self._cutsets.violated(values[self._x], len(s.transit) // 2 + 20)
-        rows, links = (np.asarray(axis, dtype=np.intp) for axis in block.tocoo().coords)
-        self._milp.rows(len(bounds), (rows, self._x[links], block.data), low=bounds)
-        return bool(cuts or len(bounds))
+    def add_benders_cuts(self, cuts: list[Floats], values: Floats) -> None:
+        """Add valid cuts `links_on @ cut >= 1` over the real links, and their roundings."""
+        graph = self.graph
+        for cut in cuts:
+            room = np.bincount(graph.link_of, cut, len(self.x)).astype(float)
+            need = np.array([1 - _SAFETY - room @ graph.pinned_links])
+            if need[0] > _SAFETY:
+                room[graph.pinned_links | (room < 1e-9)] = 0
+                row = csr_array(room.clip(max=need[0])[None] / need[0])
+                self._add(row, np.ones(1), self.x)
+                divisors = np.unique(row.data)[-_MOST_DIVISORS:]
+                self._add(*rounded_cuts(row, np.ones(1), divisors, values[self.x], 1), self.x)
 
     def forbid(self, values: Floats) -> None:
-        """Demand a link that this solution leaves off. It must be known not to work."""
-        off = self._x[values[self._x] < 0.5]
-        self._milp.rows(1, (0 * off, off, 1), low=1)
+        """A no-good cut: some link that this solution leaves off must be on."""
+        off = self.x[values[self.x] < 0.5]
+        self.lp.cuts(1, (np.zeros_like(off), off, 1), low=1)
 
-    def _watts(self, objective: float) -> float:
+    def _add(self, block: csr_array, low: Floats, variables: Ints) -> None:
+        rows = np.repeat(np.arange(len(low)), np.diff(block.indptr))
+        self.lp.cuts(len(low), (rows, variables[block.indices], block.data), low=low)
+
+    def watts(self, objective: float) -> float:
         return objective * self._unit_w + self.graph.constant_w
+
+    def objective(self, power_w: float) -> float:
+        return (power_w - self.graph.constant_w) / self._unit_w

@@ -59,7 +59,7 @@ class RepairHeuristic:
             self._trim(links_on, price_w, goal, dear_only=failures > _PATIENCE)
             if self._problem.power_w(links_on) > limit_w + self._tiny_w:
                 break
-            if self.pool.check(links_on, deadline) is not None:
+            if self.pool.check(links_on, deadline):
                 return links_on
         return None
 
@@ -70,15 +70,21 @@ class RepairHeuristic:
         return np.repeat(price_w * ~links_on, 2) + node_w[self._network.heads] + self._tiny_w, awake
 
     def _connect(self, links_on: Mask, price_w: Floats) -> None:
+        """The shortest-path heuristic for Steiner trees: join stranded terminals in random order.
+
+        The first paths shape the tree. Later ones matter less, and share a search.
+        """
         terminals = self._problem.terminals
         for root in witnesses(self._network, terminals).tolist():
+            joined = 0
             while stranded := list(set(terminals.tolist()) - self._reach(links_on.tolist(), root)):
-                node = stranded[self._rng.integers(len(stranded))]
                 costs, _ = self._arc_costs(links_on, price_w)
                 tree = cheapest_forest(self._network, np.array([root]), costs)[0].tolist()
-                while node != root:
-                    links_on[tree[node] // 2] = True
-                    node = self._heads[tree[node]]
+                for node in self._rng.permutation(stranded)[: 1 + joined // 4].tolist():
+                    joined += 1
+                    while node != root:
+                        links_on[tree[node] // 2] = True
+                        node = self._heads[tree[node]]
 
     def _reach(self, on: list[bool], start: int, goal: int = -1) -> set[int]:
         """The nodes that paths from `start` lead to. It stops early at `goal`."""

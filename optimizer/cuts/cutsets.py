@@ -10,11 +10,12 @@ from scipy.sparse import csr_array
 
 from netmodel.arrays import Floats, Ints, Mask
 from netmodel.paths import Graph
+from optimizer.cuts.rounding import rounded_cuts
 
 _FLIPS = 12
 _MOST_DIVISORS = 4
+_SEARCHES = 2
 _MOST_CELLS = 60_000
-_VIOLATION = 0.02
 _EXACT = 1e-6
 """Demands are shrunk by this share, so that rounding never cuts off a plan that just fits."""
 
@@ -61,30 +62,11 @@ class CutSetSeparator:
 
     def violated(self, x: Floats, most: int) -> tuple[csr_array, Floats]:
         """Rows `A x >= b` that `x` breaks, worst first: each set's best mixed-integer rounding."""
-        sets, need = self._suspects(x, self._divisors)
+        sets, need = self._suspects(x, self._rng.permutation(self._divisors)[:_SEARCHES])
         rows, links = np.nonzero(sets[:, self._a] != sets[:, self._b])
-        room = np.minimum(self._room_mbps[links], need[rows])
-        best, factors, bounds = (
-            np.full(len(sets), _VIOLATION),
-            np.zeros(len(rows)),
-            np.zeros(len(sets)),
-        )
-        for divisor in (need, *(np.minimum(need, d) for d in self._divisors)):
-            bound = np.ceil(need / divisor - 1e-3)  # A sliver is not worth its huge factors.
-            part = (need / divisor - bound + 1).clip(max=1)[rows]
-            rest, whole = np.modf(room / divisor[rows])
-            factor = whole + np.minimum(1, rest / part)
-            violation = (bound - np.bincount(rows, factor * x[links], len(sets))) / np.sqrt(bound)
-            better = violation > best
-            best[better], bounds[better] = violation[better], bound[better]
-            factors[better[rows]] = factor[better[rows]]
-        chosen = np.flatnonzero(bounds)
-        chosen = chosen[
-            np.argsort(-best[chosen] / np.sqrt(np.bincount(rows, None, len(sets))[chosen] + 1))[
-                :most
-            ]
-        ]
-        return csr_array((factors, (rows, links)), (len(sets), len(x)))[chosen], bounds[chosen]
+        starts = np.searchsorted(rows, np.arange(len(sets) + 1))
+        room = csr_array((self._room_mbps[links], links, starts), shape=(len(sets), len(x)))
+        return rounded_cuts(room, need, self._divisors, x, most)
 
     def _clusters(self, x: Floats) -> Mask:
         """Each terminal, and each cluster that forms as routers are joined by falling capacity."""

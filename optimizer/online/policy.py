@@ -19,7 +19,7 @@ from optimizer.methods import plan
 from optimizer.online.fallback import fallback_plan, overload_plan
 from optimizer.online.forecast import Forecast
 from optimizer.options import Options, PolicyOptions
-from optimizer.protection.failures import weak_spot
+from optimizer.protection.audit import weak_spot
 from optimizer.routing.rounding import as_installed
 
 MIN_GAIN = 0.002

@@ -9,19 +9,22 @@ Each NODE-LINK pair of names is then a method, which `--method`, the tests and `
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from netmodel.arrays import Floats, Ints
+from netmodel.arrays import Floats, Ints, Mask
 from netmodel.errors import NoPlanError
 from netmodel.network import Network
-from netmodel.paths import forest_routes
+from netmodel.paths import forest_routes, shortest_paths
 from netmodel.plan import Plan, Routes
 from netmodel.traffic import Traffic
+from optimizer.incumbent import GRACE_S, Candidate, PlanInterrupt
 from optimizer.options import Options
 from optimizer.problem import Problem
 from optimizer.routing.capacity import require_fit
 from optimizer.routing.incremental import ShortestRouting
+from optimizer.runtime.deadline import checkpoint, run_until
 
 Order = Callable[[Network, Floats, np.random.Generator], Floats | Ints]
 """From the network, each link's flow and a random source, a key per device. The least is first."""
@@ -73,16 +76,25 @@ def greedy(network: Network, traffic: Traffic, options: Options) -> Plan:
     """Run the heuristic that `options.method` names, such as `mp-mp`."""
     problem = Problem(network, traffic, options)
     run = GreedyRun(problem, options.method)
-    if not run.routing.fits:
-        require_fit(problem)
+    all_on_fits = run.routing.fits
+    try:
+        fits = run.finish()
+    except KeyboardInterrupt:
+        if not all_on_fits and run.routing.links_on.all():
+            raise
+        links_on = run.routing.links_on  # Only this is sure to be whole in mid-step.
+        plan = problem.plan(links_on, _seeded_routes(links_on, problem))
+        raise PlanInterrupt(replace(plan, timed_out=True)) from None
+    if not fits:
+        run_until(lambda: require_fit(problem), problem.deadline + GRACE_S)
         raise NoPlanError(
             f"{options.method} routes on single shortest paths, and with seed {options.seed} they "
             "overload a link. The traffic does fit with split routing: use --method auto, or "
             "try another --seed"
         )
-    return replace(
-        problem.plan(run.routing.links_on, run.routes(), run.nodes_on), timed_out=run.timed_out
-    )
+    routes = forest_routes(network, problem.terminals, run.routing.forest)
+    plan = problem.plan(run.routing.links_on, routes, run.nodes_on)
+    return replace(plan, timed_out=run.timed_out)
 
 
 class GreedyRun:
@@ -90,28 +102,42 @@ class GreedyRun:
 
     def __init__(self, problem: Problem, heuristic: str) -> None:
         self._problem = problem
+        self._node_order, self._link_order = heuristic.split("-")
         self._rng = np.random.default_rng(problem.options.seed)
-        self.routing = routing = ShortestRouting(problem)
+        self.routing = ShortestRouting(problem)
         self.nodes_on = np.ones(len(problem.network.nodes), dtype=bool)
         self.timed_out = False
-        node_order, link_order = heuristic.split("-")
-        for node in self._in_order(NODE_ORDERS[node_order]):
+
+    def finish(self) -> bool:
+        """Try every device, and say whether the traffic fits on what is left."""
+        problem, routing = self._problem, self.routing
+        for node in self._in_order(NODE_ORDERS[self._node_order]):
             if not problem.pinned_nodes[node] and self._in_time():
                 links = np.flatnonzero(problem.network.tails == node) // 2
                 self.nodes_on[node] = not routing.remove(links[routing.links_on[links]])
-        for link in self._in_order(LINK_ORDERS[link_order]):
+        for link in self._in_order(LINK_ORDERS[self._link_order]):
             if routing.links_on[link] and not problem.pinned_links[link] and self._in_time():
                 routing.remove(np.array([link]))
+        return routing.fits
+
+    def candidate(self) -> Candidate:
+        routing = self.routing
+        length = float(routing.loads_mbps @ self._problem.network.arc_weight)
+        routes = partial(_seeded_routes, routing.links_on)
+        return Candidate(routing.links_on, routes, length, routing.peak)
 
     def _in_order(self, order: Order) -> list[int]:
         # Rounding keeps equal flows equal, however they were added up.
-        flow = self.routing.loads_mbps.reshape(-1, 2).sum(axis=1)
-        key = order(self._problem.network, flow, self._rng).round(6)
+        flow_mbps = self.routing.loads_mbps.reshape(-1, 2).sum(axis=1)
+        key = order(self._problem.network, flow_mbps, self._rng).round(6)
         return [int(index) for index in np.argsort(key, kind="stable")]
 
     def _in_time(self) -> bool:
+        checkpoint()
         self.timed_out = self._problem.seconds_left <= 0
         return not self.timed_out
 
-    def routes(self) -> Routes:
-        return forest_routes(self._problem.network, self._problem.terminals, self.routing.forest)
+
+def _seeded_routes(links_on: Mask, problem: Problem) -> Routes:
+    _, forest = shortest_paths(problem.network, problem.terminals, links_on, problem.options.seed)
+    return forest_routes(problem.network, problem.terminals, forest)

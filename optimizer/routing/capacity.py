@@ -1,6 +1,7 @@
 """What the full network can carry, and what to say or do when traffic is more than that."""
 
 import math
+import time
 
 import numpy as np
 
@@ -9,9 +10,14 @@ from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.traffic import Trace, Traffic
 from netmodel.verify import peak_utilization
+from optimizer.incumbent import GRACE_S
 from optimizer.options import Options
 from optimizer.problem import Problem
-from optimizer.routing.multicommodity import SLACK, MulticommodityFlow, route
+from optimizer.routing.multicommodity import SLACK, MulticommodityFlow, fitted, route
+from optimizer.runtime.deadline import OutOfTimeError
+
+_SCALING_S = 30.0
+"""For one matrix. If the least peak is not proven by then, the best so far errs to be safe."""
 
 
 class OverloadError(NoPlanError):
@@ -21,12 +27,13 @@ class OverloadError(NoPlanError):
 def require_fit(problem: Problem) -> MulticommodityFlow:
     """Route over the full network within alpha, or raise NoPlanError with the bottleneck."""
     alpha = problem.options.alpha
-    flow = MulticommodityFlow(problem, problem.everything)
-    deadline = problem.deadline + max(5.0, problem.options.time_limit_s)
-    if flow.fits(alpha, deadline):
+    deadline = problem.deadline + 0.8 * GRACE_S
+    flow = fitted(problem, problem.everything, alpha, deadline)
+    if flow.peak <= alpha + SLACK:
         return flow
     if flow.least_peak <= alpha + SLACK:
-        raise NoPlanError("no routing within alpha was found in time; raise --time-limit")
+        raise OutOfTimeError("no routing within alpha was found in time; raise --time-limit")
+    flow = MulticommodityFlow(problem, problem.everything)
     least = math.ceil(flow.balance(deadline) * 1e4 - 1e-3) / 1e4
     proven = flow.peak - flow.least_peak < 1e-4
     remedy = f"{'the least alpha that fits' if proven else 'an alpha that fits'} is {least:g}"
@@ -73,8 +80,9 @@ def scale_for_load(network: Network, traffic: Traffic | Trace, load: float, alph
             continue
         problem = Problem(network, matrix, Options())
         flow = MulticommodityFlow(problem, problem.everything)
-        if not flow.fits(worst * (1 - 2 * SLACK) - SLACK):
-            worst = max(worst, flow.balance())
+        deadline = time.monotonic() + _SCALING_S
+        if not flow.fits(worst * (1 - 2 * SLACK) - SLACK, deadline):
+            worst = max(worst, flow.balance(deadline))
         routes = flow.routes()
     if worst == 0:
         raise InputError("--load needs traffic to scale, and there is none")

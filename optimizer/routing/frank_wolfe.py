@@ -9,30 +9,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from netmodel.arrays import Floats
-from netmodel.paths import cheapest_forest, forest_flows
-from optimizer.routing.kernel import Kernel
+from optimizer.routing.trees import TreeFinder, Trees
 
 _STEPS = 0.5 ** np.arange(1, 12, 0.5)
 
 
 def flow_deviation(
-    kernel: Kernel, flows: Floats, rounds: int
-) -> Iterator[tuple[Floats, Floats, float]]:
-    """Improve `flows`, by target and arc, in place.
+    finder: TreeFinder, capacity_mbps: Floats, used: Floats, rounds: int
+) -> Iterator[tuple[Trees, float, Floats]]:
+    """Lower a soft maximum of the utilizations, starting from `used`.
 
-    Each round yields the utilizations, a price for each arc's whole capacity, and the least peak
-    that those prices prove.
+    Each round yields new trees, the part of all flow that should move onto them, and the prices,
+    for each arc's whole capacity, under which they are the cheapest.
     """
-    capacity = kernel.capacity_mbps
-    used = flows.sum(axis=0) / capacity
     for done in range(rounds):
         steepness = (8 + done / 3) / used.max()
         prices = np.exp(steepness * (used - used.max())) + 1e-9
-        forest = cheapest_forest(kernel, kernel.terminals, prices / capacity)
-        trees = forest_flows(kernel, forest, kernel.demand).toarray()
-        extreme = trees.sum(axis=0) / capacity
+        trees = finder.cheapest(prices / capacity_mbps)
+        extreme = trees.loads_mbps(len(used)) / capacity_mbps
         trials = used + _STEPS[:, None] * (extreme - used)
         best = np.logaddexp.reduce(steepness * trials, axis=1).argmin()
-        flows += _STEPS[best] * (trees - flows)
         used = trials[best]
-        yield used, prices, float(prices @ extreme / prices.sum())
+        yield trees, float(_STEPS[best]), prices

@@ -46,6 +46,10 @@ class ShortestRouting:
     def fits(self) -> bool:
         return bool((self.loads_mbps <= self._limit_mbps).all())
 
+    @property
+    def peak(self) -> float:
+        return max(0.0, float((self.loads_mbps / self._network.arc_capacity_mbps).max(initial=0)))
+
     def remove(self, links: Ints) -> bool:
         """Take these links out if all traffic still fits without them, and say if it did."""
         links_on = self.links_on.copy()

@@ -8,10 +8,12 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
 from typing import Any, Generic, Self, TypeVar
 
 from netmodel.errors import GreenispError, NoPlanError
-from netmodel.processes import join_parent, start_server
+from netmodel.processes import Channel, join_parent, start_server
 from netmodel.wording import last_words
 
 _T = TypeVar("_T")
@@ -44,6 +46,11 @@ class Worker(Generic[_T]):
         except OSError:
             raise self._death() from None
         return self
+
+    def tell(self, message: object) -> None:
+        """Send something for the running job to find in `messages`."""
+        with suppress(OSError):  # If the child has died, `results` will say how.
+            self._pipe.send((None, message))
 
     def results(self, deadline: float) -> Iterator[_T]:
         """Yield until the job ends or `time.monotonic()` passes the deadline."""
@@ -81,11 +88,24 @@ class Worker(Generic[_T]):
         self.close()
 
 
+@cache
+def _parent() -> Channel:
+    return join_parent()
+
+
+def messages() -> Iterator[Any]:
+    """In a job: what the parent has told it since the last call."""
+    while _parent().poll():
+        yield _parent().recv()[1]
+
+
 def _serve() -> None:
     """The child's main loop."""
-    pipe = join_parent()
+    pipe = _parent()
     while True:
         job, arguments = pipe.recv()
+        if job is None:  # A message that came too late for its job.
+            continue
         try:
             for result in job(*arguments):
                 pipe.send(("result", result))

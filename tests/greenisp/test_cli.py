@@ -134,7 +134,8 @@ def test_ctrl_c_is_clean(arguments, tmp_path):
         children = wait_for(lambda: descendants(process.pid))
         os.killpg(process.pid, signal.SIGINT)
         out, said = process.communicate()
-    assert (process.returncode, out) == (130, "")
+    assert process.returncode == 130
+    assert out == "" or (arguments.startswith("plan") and "cut short by Ctrl-C" in out)
     assert "Traceback" not in said
     assert "\x1b" not in said, "progress bars are for terminals"
     wait_for(lambda: not children & processes().keys())

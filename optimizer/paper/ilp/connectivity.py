@@ -63,11 +63,13 @@ def _tree(model: PowerModel, root: int) -> dict[int, Any]:
 def _add_unmet_cuts(model: PowerModel, trees: Trees, terminals: Ints) -> bool:
     if model.mip.optimize(relax=True) != mip.OptimizationStatus.OPTIMAL:
         return False
+    demands = np.zeros(len(model.y))
+    demands[terminals] = 1
     cuts = []
     for root, tree in trees.items():
         use = np.zeros(len(model.network.tails))
         use[list(tree)] = [variable.x for variable in tree.values()]
-        for arcs in unmet_cuts(model.network, root, terminals, use):
+        for _, arcs in unmet_cuts(model.network, root, demands, use):
             cuts.append([(tree[arc], 1.0) for arc in arcs.tolist()])
     for terms in cuts:
         model.require(terms, ">", 1)

@@ -10,12 +10,14 @@ from netmodel.network import Network
 from netmodel.paths import witnesses
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
+from optimizer.incumbent import GRACE_S, Candidate, Incumbent, fixed_routes
 from optimizer.options import Options
 from optimizer.paper.greedy import GreedyRun
 from optimizer.paper.ilp.answer import Answer
 from optimizer.paper.ilp.reduction import Reduction
 from optimizer.paper.ilp.supervise import ask
-from optimizer.problem import Problem, with_bound
+from optimizer.paper.steiner import dreyfus_wagner, shortest_path_tree, suits_dreyfus_wagner
+from optimizer.problem import Problem
 from optimizer.routing.capacity import require_fit
 from optimizer.routing.multicommodity import MulticommodityFlow, route
 
@@ -44,19 +46,27 @@ def _require_small(problem: Problem, formulation: str) -> None:
     )
 
 
-def _start(problem: Problem) -> Mask | None:
-    """Solvers find their first good plan late, so they are given MP-MP's."""
-    routing = GreedyRun(problem, "mp-mp").routing
-    return routing.links_on if routing.fits else None
+def _start(incumbent: Incumbent) -> Mask | None:
+    """Solvers find their first good plan late, so they get MP-MP's. It is also kept in hand."""
+    incumbent.offer(require_fit(incumbent.problem).candidate())
+    run = GreedyRun(incumbent.problem, "mp-mp")
+    if not run.finish():
+        return None
+    incumbent.offer(run.candidate())
+    return run.routing.links_on
 
 
 def exact(network: Network, traffic: Traffic, options: Options) -> Plan:
     """OPT-V0, OPT-V1 or OPT-V2, as `options.method` says."""
     problem = Problem(network, traffic, options)
     _require_small(problem, options.method)
-    all_on = require_fit(problem)
-    answer = ask(problem, options.method, _start(problem))
-    return _conclude(problem, answer.links_on, answer, all_on)
+    incumbent = Incumbent(problem)
+
+    def search() -> None:
+        answer = ask(problem, options.method, _start(incumbent))
+        _conclude(incumbent, answer.links_on, answer)
+
+    return incumbent.pursue(search)
 
 
 def reduced(network: Network, traffic: Traffic, options: Options) -> Plan:
@@ -64,17 +74,21 @@ def reduced(network: Network, traffic: Traffic, options: Options) -> Plan:
     problem = Problem(network, traffic, options)
     reduction = Reduction(problem)
     _require_small(reduction.problem, options.method)
-    all_on = require_fit(problem)
-    start = _start(problem)
-    answer, links_on = _solve_reduced(problem, reduction, start)
-    if answer.links_on is not None and links_on is None:
-        # A merged router can pass more transit traffic than its members can between them.
-        answer, links_on = _solve_reduced(problem, Reduction(problem, transit=False), start)
-    if answer.timed_out:
-        links_on = problem.cheapest(links_on, start)
-    if not reduction.is_exact:
-        answer = replace(answer, bound_w=None)
-    return _conclude(problem, links_on, answer, all_on)
+    incumbent = Incumbent(problem)
+
+    def search() -> None:
+        start = _start(incumbent)
+        answer, links_on = _solve_reduced(problem, reduction, start)
+        if answer.links_on is not None and links_on is None:
+            # A merged router can pass more transit traffic than its members can between them.
+            answer, links_on = _solve_reduced(problem, Reduction(problem, transit=False), start)
+        if answer.timed_out:
+            links_on = problem.cheapest(links_on, start)
+        if not reduction.is_exact:
+            answer = replace(answer, bound_w=None)
+        _conclude(incumbent, links_on, answer)
+
+    return incumbent.pursue(search)
 
 
 def _solve_reduced(
@@ -88,30 +102,44 @@ def _solve_reduced(
     return answer, reduction.restore(answer.links_on, problem.deadline)
 
 
-def _conclude(
-    problem: Problem, links_on: Mask | None, answer: Answer, all_on: MulticommodityFlow
-) -> Plan:
-    if links_on is not None and (routes := route(problem, links_on)):
-        plan = problem.plan(links_on, routes)
-    elif answer.timed_out:
-        plan = problem.plan(problem.everything, all_on.routes())
+def _conclude(incumbent: Incumbent, links_on: Mask | None, answer: Answer) -> None:
+    """Route over the solver's links. If time ran out before that, the plan in hand stands."""
+    problem, options = incumbent.problem, incumbent.problem.options
+    incumbent.bound_w, incumbent.timed_out = answer.bound_w, answer.timed_out
+    deadline = problem.deadline + GRACE_S
+    if links_on is not None and (routes := route(problem, links_on, deadline)):
+        incumbent.settle(Candidate(links_on, fixed_routes(routes)))
+    elif answer.timed_out or problem.seconds_left < 0:
+        incumbent.timed_out = True
     else:
-        options = problem.options
         raise NoPlanError(
             f"{options.method} on {options.solver} gave no plan that carries the traffic, though "
             "the full network does; use --method auto"
         )
-    return replace(with_bound(plan, answer.bound_w), timed_out=answer.timed_out)
 
 
 def steiner(network: Network, traffic: Traffic, options: Options) -> Plan:
     """The least power that connects the terminals. Its links may be loaded past any limit."""
     problem = Problem(network, traffic, options)
-    _require_small(problem, "steiner")
-    answer = ask(problem, "steiner")
-    if answer.links_on is None or not problem.connects(answer.links_on):
-        raise NoPlanError("steiner found no tree; raise --time-limit, or try another --solver")
-    plan = problem.plan(
-        answer.links_on, MulticommodityFlow(problem, answer.links_on).routes(), capped=False
-    )
-    return replace(with_bound(plan, answer.bound_w), timed_out=answer.timed_out)
+    has_few_terminals = suits_dreyfus_wagner(problem)
+    if not has_few_terminals:
+        _require_small(problem, "steiner")
+    incumbent = Incumbent(problem, capped=False)
+
+    def offer(links_on: Mask) -> None:
+        incumbent.offer(MulticommodityFlow(problem, links_on).candidate())
+
+    def search() -> None:
+        offer(shortest_path_tree(problem))
+        if has_few_terminals:
+            offer(tree := dreyfus_wagner(problem))
+            incumbent.bound_w = problem.power_w(tree)
+            return
+        answer = ask(problem, "steiner")
+        incumbent.bound_w, incumbent.timed_out = answer.bound_w, answer.timed_out
+        if answer.links_on is not None and problem.connects(answer.links_on):
+            offer(answer.links_on)
+        elif not answer.timed_out:
+            raise NoPlanError(f"steiner on {options.solver} found no tree; try another --solver")
+
+    return incumbent.pursue(search)

@@ -8,6 +8,7 @@ import numpy as np
 from netmodel.arrays import Mask
 from netmodel.network import Network
 from netmodel.traffic import Traffic
+from optimizer.incumbent import GRACE_S
 from optimizer.problem import Problem
 from optimizer.routing.aggregation import aggregable_groups
 from optimizer.routing.kernel import merged
@@ -24,9 +25,8 @@ class Reduction:
         node_of, link_of = np.arange(len(nodes)), np.arange(len(links))
         self._bundles = []
         for members, arcs in aggregable_groups(problem):
-            inner_mbps = problem.demand[np.searchsorted(problem.terminals, members)][
-                :, members
-            ].sum()
+            rows = np.searchsorted(problem.terminals, members)
+            inner_mbps = problem.demand[np.ix_(rows, members)].sum()
             capacity_mbps = network.arc_capacity_mbps[arcs].sum(axis=0) - inner_mbps / alpha
             if capacity_mbps.min() <= 0:
                 continue
@@ -54,7 +54,7 @@ class Reduction:
     def merge(self, links_on: Mask) -> Mask | None:
         """The merged links that cover these real ones, or None if they cannot carry the traffic."""
         merged_on: Mask = np.bincount(self._link_of, links_on) > 0
-        return merged_on if fits(self.problem, merged_on) else None
+        return merged_on if fits(self.problem, merged_on, self.problem.deadline) else None
 
     def restore(self, merged_on: Mask, deadline: float) -> Mask | None:
         """The real links for a merged answer, or None if they cannot carry the traffic.
@@ -62,12 +62,12 @@ class Reduction:
         Where a group has several bundles on, each member then gives up the links it can spare.
         """
         links_on: Mask = merged_on[self._link_of]
-        if not fits(self._real, links_on):
+        if not fits(self._real, links_on, deadline + GRACE_S):
             return None
         power_w = self._real.network.link_power_w
         for links in (row for bundles in self._bundles for row in bundles):
             for link in links[np.argsort(-power_w[links], kind="stable")]:
                 if links_on[link] and links_on[links].sum() > 1 and time.monotonic() < deadline:
                     links_on[link] = False
-                    links_on[link] = not fits(self._real, links_on)
+                    links_on[link] = not fits(self._real, links_on, deadline)
         return links_on

@@ -9,8 +9,11 @@ from hypothesis import assume, example, given, settings
 from benchmarks.baselines import plain_mp_mp
 from netmodel.errors import NoPlanError
 from netmodel.scenarios import builtin
-from optimizer.auto import bounding, planner
+from optimizer.auto import partner
 from optimizer.auto.annealing import Annealer
+from optimizer.auto.bounding import prove
+from optimizer.cuts.subproblem import Subproblem
+from optimizer.incumbent import Incumbent
 from optimizer.methods import plan
 from optimizer.options import Options
 from optimizer.paper.greedy import GreedyRun
@@ -31,29 +34,30 @@ def solvable(seed):
 
 @given(seeds)
 @settings(max_examples=200)
-@example(90608)  # Here a restricted MILP's bound is above the optimum.
+@example(90608)
 def test_no_bound_is_above_the_optimum_and_the_last_meets_it(seed):
     problem, best_w = solvable(seed)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(bounding, "_FEW_FLOW_VARIABLES", 0)  # So that every stage runs.
-        bounds = [finding.bound_w for finding in bounding.prove(problem)]
-    assert max(bounds) == pytest.approx(best_w, abs=1e-4)
+    incumbent, rng = Incumbent(problem), np.random.default_rng(seed)
+    for _ in prove(Subproblem(incumbent, rng), rng):
+        assert incumbent.bound_w <= best_w + 1e-4
+    assert incumbent.bound_w == incumbent.power_w == pytest.approx(best_w, abs=1e-4)
 
 
 @given(seeds)
 def test_the_search_holds_only_plans_that_work_and_learns_nothing_false(seed):
     problem, best_w = solvable(seed)
-    annealer = Annealer(problem, np.random.default_rng(seed))
+    incumbent = Incumbent(problem)
+    annealer = Annealer(incumbent, np.random.default_rng(seed))
     annealer.offer(problem.pinned_links, problem.deadline)
     for step in range(30):
-        assert fits(problem, annealer.best)
+        assert fits(problem, incumbent.best.links_on)
         annealer.move(step / 30, problem.deadline)
-    assert annealer.best_w == problem.power_w(annealer.best) >= best_w
-    assert (annealer.best @ annealer._repairer.pool.columns >= 1 - 1e-6).all()
+    assert incumbent.power_w == problem.power_w(incumbent.best.links_on) >= best_w
+    assert (incumbent.best.links_on @ annealer.pool.columns >= 1 - 1e-6).all()
 
 
 @given(seeds)
-@settings(max_examples=12)
+@settings(max_examples=60)
 def test_auto_proves_small_networks_optimal(seed):
     problem, best_w = solvable(seed)
     result = plan(problem.network, problem.traffic, problem.options)
@@ -63,7 +67,9 @@ def test_auto_proves_small_networks_optimal(seed):
 @given(seeds)
 def test_mp_mp_decides_as_the_plain_algorithm_does(seed):
     problem = Problem(*random_case(seed, 14, 30), Options(seed=seed))
-    assert np.array_equal(GreedyRun(problem, "mp-mp").routing.links_on, plain_mp_mp(problem))
+    run = GreedyRun(problem, "mp-mp")
+    run.finish()
+    assert np.array_equal(run.routing.links_on, plain_mp_mp(problem))
 
 
 def test_the_isp_at_peak_is_proven_near_optimal():
@@ -109,12 +115,14 @@ def test_an_overload_is_reported():
         plan(diamond(), a_to_z(101), Options())
 
 
-def crashing(problem):
+def crashing(*_):
     os.abort()
     yield
 
 
-def test_a_crashed_solver_costs_the_bound_and_not_the_plan(monkeypatch):
-    monkeypatch.setattr(planner, "prove", crashing)
-    result = plan(diamond(), a_to_z(10), Options(time_limit_s=2))
-    assert (result.power_w, result.status) == (27, "feasible")
+def test_a_crashed_worker_costs_neither_the_plan_nor_the_bound(monkeypatch, caplog):
+    monkeypatch.setattr(partner, "search_for_plans", crashing)
+    network, traffic, _ = builtin("isp")
+    result = plan(network, traffic, Options(gap=0.02, time_limit_s=100))
+    assert result.gap <= 0.02
+    assert "signal 6" in caplog.text

@@ -10,7 +10,7 @@ from netmodel.errors import NoPlanError
 from netmodel.traffic import Traffic
 from optimizer.methods import plan
 from optimizer.options import Options
-from optimizer.protection.failures import weak_spot
+from optimizer.protection.audit import weak_spot
 from tests.support import reference
 from tests.support.networks import a_to_z, diamond, random_case, seeds
 from tests.support.programs import greenisp, greenisp_json

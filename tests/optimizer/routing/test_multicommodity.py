@@ -66,7 +66,7 @@ def test_frank_wolfe_decides_as_the_lp_does(seed):
         least_peak(network, traffic, network.links),
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(multicommodity, "_MANY_ROWS", 1)
+        patch.setattr(multicommodity, "_HARD_WORK", 0)
         assert not MulticommodityFlow(problem, problem.everything).fits(least * 0.99 - 1e-6)
         flow = MulticommodityFlow(problem, problem.everything)
         assert flow.fits(least * 1.001)
