@@ -1,6 +1,8 @@
 """One method on one scenario, and the journal that lets an interrupted study resume."""
 
 import json
+import os
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,10 +56,10 @@ def perform(run: Run) -> Row:
     """`status` is `done`, `time limit` for a run that was cut short, or why there is no plan."""
     network, peak, _ = builtin(run.scenario, run.options.seed)
     traffic = peak.scaled(run.factor)
+    method = standard if run.options.method == STANDARD else plan
+    cpu_before_s = _cpu_s()
     try:
-        result = (standard if run.options.method == STANDARD else plan)(
-            network, traffic, run.options
-        )
+        result = method(network, traffic, run.options)
     except (InputError, NoPlanError) as error:
         return {"status": str(error)}
     return {
@@ -67,10 +69,17 @@ def perform(run: Run) -> Row:
         "saving": result.saving,
         "gap": result.gap,
         "seconds": result.seconds,
+        "cpu_seconds": _cpu_s() - cpu_before_s,
         "network_load": network_load(traffic, result),
         "energy_per_bit_j": energy_per_bit_j(result.power_w, traffic.total_mbps),
         **{f"saving_{name}": part for name, part in saving_by_class(result).items()},
     }
+
+
+def _cpu_s() -> float:
+    """Of this process and its ended workers. Beside the seconds, it shows a starved run."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
 class Journal:

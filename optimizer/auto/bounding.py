@@ -1,6 +1,5 @@
 """The search for a lower bound: branch and cut, on the aggregated graph and then the real one."""
 
-import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -52,7 +51,7 @@ def _search(
             hints.append(partial(_real_links, graph, values[relaxation.x]))
 
     def cutoff_w() -> float:
-        return incumbent.cutoff_w if incumbent.best else math.inf
+        return incumbent.cutoff_w if incumbent.best else graph.problem.network.full_power_w + 1
 
     for bound_w, values in BranchAndCut(relaxation, cutoff_w, examine, deadline).search():
         incumbent.raise_bound(bound_w)

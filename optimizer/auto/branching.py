@@ -22,8 +22,8 @@ _ROOT_PROGRESS = 1e-3
 _SEPARATION_SHARE = 0.3
 """Of the time, for finding new cuts below the root."""
 _POOL_ROUNDS = 2
-_CANDIDATES = 6
-_PLUNGE = 0.1
+_CANDIDATES = 3
+_PLUNGE = 0.05
 """A child is taken next if it is within this share of the gap from the best bound."""
 
 
@@ -223,7 +223,7 @@ class BranchAndCut:
             for side in (0, 1):
                 fixed = np.array([side], dtype=bool)
                 self._lp.set_bounds(self._devices[one], fixed, fixed)
-                solution = self._lp.solve(cutoff, self._deadline)
+                solution = self._lp.probe(cutoff, self._deadline)
                 proven[side, device] = cutoff if solution is None else solution.objective
                 gains[side, device] = proven[side, device] - objective
                 branch = _Branch(side, device, abs(side - on[device]), objective)

@@ -131,5 +131,13 @@ class CuttingPlaneLp:
         solution = self._highs.getSolution()
         return LpSolution(objective, np.array(solution.col_value), np.array(solution.col_dual))
 
+    def probe(self, cutoff: float, deadline: float) -> LpSolution | None:
+        """Solve, and then go back to the basis from before."""
+        basis = self._highs.getBasis()
+        solution = self.solve(cutoff, deadline)
+        if basis.valid:
+            self._highs.setBasis(basis)
+        return solution
+
     def _add(self, block: csr_array, low: Floats, high: Floats) -> None:
         self._highs.addRows(len(low), low, high, block.nnz, block.indptr, block.indices, block.data)
