@@ -17,6 +17,7 @@ TABLES: dict[str, Table] = {
     for table in (
         *planning.TABLES,
         reading.month,
+        reading.links,
         *safety.TABLES,
         *recovery.TABLES,
         *large.TABLES,

@@ -1,4 +1,4 @@
-"""Long traces."""
+"""Long traces, and large tables of links."""
 
 import tempfile
 from collections.abc import Iterator
@@ -35,3 +35,31 @@ def month() -> Iterator[dict[str, str]]:
                 "Seconds to simulate": f"{seconds:.0f}",
                 "Memory, MB": f"{peak_bytes / 1e6:.0f}",
             }
+
+
+def links() -> Iterator[dict[str, str]]:
+    """`check` on a table of links with no traffic, against `check` on `examples/links.csv`."""
+    example = Path(__file__).parents[1] / "examples/links.csv"
+    _, baseline_s, _ = measured_command(["check", str(example)])
+    for routers in (1_500, 10_000):
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder, "links.csv")
+            file.write_text(_random_link_table(routers))
+            result, seconds, peak_bytes = measured_command(["check", str(file)])
+        yield {
+            "Routers": f"{result['nodes']:,}",
+            "Links": f"{result['links']:,}",
+            "Seconds": f"{seconds:.1f}",
+            "Times the example's": f"{seconds / baseline_s:.1f}",
+            "Memory, MB": f"{peak_bytes / 1e6:.0f}",
+        }
+
+
+def _random_link_table(routers: int) -> str:
+    """Each router is joined to two earlier ones."""
+    rng = np.random.default_rng(0)
+    rows = ["from,to,capacity,km"]
+    for router in range(1, routers):
+        for other in rng.integers(router, size=2):
+            rows.append(f"r{router},r{other},10G,{rng.integers(1, 300)}")
+    return "\n".join(rows)

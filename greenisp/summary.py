@@ -88,7 +88,8 @@ def _traffic(inputs: Inputs) -> list[str]:
     if not inputs.has_traffic:
         return ["none"]
     if not isinstance(trace, Trace):
-        return [f"one matrix of {_rate(trace.total_mbps)}"]
+        remark = ", drawn at random" if inputs.traffic_origin.startswith("gravity") else ""
+        return [f"one matrix of {_rate(trace.total_mbps)}{remark}"]
     step = timedelta(seconds=float(np.median(trace.seconds)))
     busiest = trace.busiest
     busiest_time = trace.times[busiest].isoformat()

@@ -37,7 +37,7 @@ def cables(links: list[Document], reading: Reading, *, directed: bool) -> list[D
     if by_ports:
         reading.assume(
             "links that join the same two ports are the two directions of one cable: "
-            f"{len(links):,} are listed, and {len(by_ports):,} of them are the second"
+            f"{len(links):,} links make {counted(len(links) - len(by_ports), 'cable')}"
         )
     paired = {index for pair in by_ports for index in pair}
     rest = [i for i, link in enumerate(links) if i not in paired and not _names_both_ports(link)]

@@ -527,7 +527,7 @@ def test_layouts_of_a_network(read, content):
 
 
 def test_a_weighted_edge_list(read):
-    inputs = read("0 1 5\n1 2 7\n", column=["weight=3"])
+    inputs = read("Leeds,UK1 York,UK2 5\nYork,UK2 Hull 7\n", column=["weight=3"])
     assert [(k.weight, k.capacity_mbps) for k in inputs.network.links] == [(5, 1e4), (7, 1e4)]
 
 

@@ -18,6 +18,8 @@ SPACE, GAP = " ", "  "
 
 _MARKS = ",;\t|"
 _LINES_TO_JUDGE = 30
+_WEIGHTED_EDGE = re.compile(r"([^\s,]+(,[^\s,]+)? ){2}[\d.]+")
+"""As in Rocketfuel's maps, whose names hold a comma: `Dallas,+TX1 Austin,+TX2 2.5`."""
 
 
 def read_rows(source: Source) -> tuple[Iterator[Row], str]:
@@ -44,6 +46,8 @@ def _delimiter(lines: list[str]) -> str:
     unquoted = [re.sub(r'"[^"]*"', "x", line) for line in lines]
     # With decimal commas, commas are on many lines, but the delimiter is on the header too.
     mark = max(reversed(_MARKS), key=lambda mark: sum(mark in line for line in unquoted))
+    if mark == "," and all(_WEIGHTED_EDGE.fullmatch(line.strip()) for line in lines):
+        return SPACE
     # Between spaces, a comma in a number is no delimiter.
     bare = [re.sub(r"(?<=\s)\d+,\d+(?=[a-zA-Z/]*(\s|$))", "0", line) for line in unquoted]
     unmarked = [line for line in bare if mark not in line]
