@@ -1,63 +1,41 @@
 """The policy over time, for the controller and the simulation alike. It sees only the past.
 
-At each measurement the guard may call for everything to wake. Otherwise a plan may be due, which
+At each measurement the guard may call for devices to wake. Otherwise a plan may be due, which
 `decide` then makes and weighs against the one in force.
 """
 
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from netmodel.errors import InputError, InvalidPlanError, NoPlanError
+from netmodel.errors import InputError, InvalidPlanError
 from netmodel.network import Network
-from netmodel.paths import are_connected
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
-from netmodel.verify import TOLERANCE, peak_utilization, verify
-from optimizer.methods import plan
-from optimizer.online.fallback import fallback_plan, overload_plan
+from netmodel.verify import TOLERANCE, peak_utilization
+from optimizer.online.decision import WORTH_REROUTING, Decision, Request, decide, links_on
+from optimizer.online.fallback import fallback_plan
 from optimizer.online.forecast import Forecast
+from optimizer.online.relief import relief_plan
 from optimizer.options import Options, PolicyOptions
-from optimizer.protection.audit import weak_spot
-from optimizer.routing.rounding import as_installed
 
-MIN_GAIN = 0.002
-"""A plan that saves less than this share of the present power is not worth a transition."""
+__all__ = ["Decision", "Policy", "Request", "Surge", "decide"]
 
-_WORTH_REROUTING = 0.95
 _DWELLS_PER_DAY = 48
-_TRICKLE_MBPS = 1e-9
+_DWELLS_PER_BURST = 8
+"""Bursts come in trains, and sleeping between them would soon use up a device's changes."""
+
 _EARLY_PLANS = 6
 
 
 @dataclass(frozen=True)
-class Request:
-    """All that `decide` needs, so that it can run in another process."""
-
-    reason: str
-    traffic: Traffic
-    current: Plan
-    expected: float
-    """The multiple of the traffic that may come before the next plan is in force."""
-    headroom: float
-    kept_on: frozenset[str] = frozenset()
-
-
-@dataclass(frozen=True)
 class Surge:
-    """The guard has tripped, and everything must wake."""
+    """The guard has tripped, and there is no time for a solver."""
 
     reason: str
-
-
-@dataclass(frozen=True)
-class Decision:
-    """What came of a request."""
-
-    reason: str
-    plan: Plan | None
-    """None leaves the network as it is."""
+    plan: Plan | None = None
+    """It only adds devices to the plan in force, and is verified. None wakes everything."""
 
 
 class Policy:
@@ -74,13 +52,14 @@ class Policy:
         self.threshold = alpha + (1 - alpha) / 5 if rules.guard is None else rules.guard
         if self.threshold < alpha:
             raise InputError(f"the guard's threshold {rules.guard} is below alpha, {alpha}")
-        self._forecast = Forecast(rules.interval_s)
+        self._forecast = Forecast(rules.interval_s, _DWELLS_PER_BURST * rules.min_dwell_s)
         self._forecast.scale_to(network)
         self.traffic: Traffic | None = None
         """The latest measurement."""
         self._planned_at = -math.inf
         self._pressed = False
         self._relieved_to = 0.0
+        self._has_surged = False
         self._asleep: set[tuple[str, str]] = set()
         self._changes: defaultdict[tuple[str, str], deque[float]] = defaultdict(
             lambda: deque(maxlen=rules.max_changes)
@@ -91,26 +70,39 @@ class Policy:
         if not (traffic.total_mbps or zero_is_true):
             return False
         self.traffic = traffic
-        self._forecast.add(traffic.total_mbps, now)
+        self._forecast.add(traffic, now)
         return True
 
     def step(self, current: Plan, now: float, *, may_plan: bool = True) -> Surge | Request | None:
         """What the latest measurement calls for."""
         self._forecast.scale_to(current.routes.network)
         if reason := self._guard(current):
-            return Surge(reason)
+            # A surge that outgrows its relief by the next poll gets everything.
+            plan = None if self._has_surged else self._relief(current)
+            self._has_surged = True
+            self._planned_at = -math.inf
+            return Surge(reason, plan)
+        self._has_surged = False
         return self._due(current, now) if may_plan else None
 
     def _guard(self, current: Plan) -> str | None:
-        """Why everything must wake now, if it must."""
+        """Why devices must wake now, if it must."""
         peak = self.peak(current)
         self._relieved_to = min(self._relieved_to, peak)
         # With nothing left to wake, a lasting overload is no news.
         if peak > self.threshold + TOLERANCE and (
-            current.links_off or peak * _WORTH_REROUTING**2 > self._relieved_to
+            current.links_off or peak * WORTH_REROUTING**2 > self._relieved_to
         ):
             return f"a link is at {peak:.0%}, over the guard's {self.threshold:.0%}"
         return None
+
+    def _relief(self, current: Plan) -> Plan | None:
+        if self.traffic is None or not self._options.has_plain_routing:
+            return None
+        # A surge that began within the last poll is larger than that poll shows.
+        traffic = _routed(self.traffic, current).scaled(self._forecast.jump)
+        goal = self._options.alpha / (1 + self._rules.headroom)
+        return relief_plan(current, traffic, self._options.alpha, goal)
 
     def all_on(self, network: Network) -> Plan:
         """The plan to fall back on. It needs no solver."""
@@ -122,7 +114,7 @@ class Policy:
 
     def is_better(self, one: Plan, other: Plan | None) -> bool:
         """Whether a plan's busiest link is enough idler to be worth a change of routes."""
-        return other is not None and self.peak(one) < self.peak(other) * _WORTH_REROUTING
+        return other is not None and self.peak(one) < self.peak(other) * WORTH_REROUTING
 
     def _due(self, current: Plan, now: float) -> Request | None:
         """Ask for a plan if it is time for one."""
@@ -145,10 +137,18 @@ class Policy:
         kept_on = frozenset(self._kept_on(current, now))
         if self._forecast.has_slumped:
             reason += ", and traffic fell by over half, so no more may sleep yet"
-            kept_on = _links_on(current)
-        expected = self._forecast.factor(rules.interval_s + wake_s)
-        traffic = self.traffic.among(network)
-        return Request(reason, traffic, current, expected, rules.headroom, kept_on)
+            kept_on = links_on(current)
+        horizon_s = rules.interval_s + wake_s
+        return Request(
+            reason,
+            self.traffic.among(network),
+            current,
+            1 + self._forecast.rise(horizon_s),
+            rules.headroom,
+            kept_on,
+            self._forecast.by_pair(horizon_s).among(network),
+            self._forecast.highs().among(network),
+        )
 
     def enacted(self, running: Plan, now: float) -> None:
         asleep = {("node", name) for name in running.nodes_off}
@@ -198,60 +198,3 @@ def _routed(traffic: Traffic, running: Plan) -> Traffic:
     if names.issuperset(traffic.nodes):
         return traffic
     return traffic.among(network.without(network.node_index.keys() - names, set()))
-
-
-def _links_on(running: Plan) -> frozenset[str]:
-    return frozenset(running.routes.network.link_index) - running.links_off
-
-
-def _weak_spot(traffic: Traffic, running: Plan, options: Options) -> str | None:
-    if options.routing == "ecmp":
-        from optimizer.igp import planner  # Numba is slow to import.
-
-        return planner.weak_spot(traffic, running, options)
-    return weak_spot(traffic, running, options)
-
-
-def decide(request: Request, options: Options) -> Decision:
-    """Plan with headroom, and judge the plan in the form that the switches would run."""
-    traffic, current, reason = request.traffic, request.current, request.reason
-    network = current.routes.network
-    if not network.links:
-        return Decision(f"{reason}; there are no links", None)
-    if not are_connected(network, traffic.terminals(network)):
-        return Decision(f"{reason}; some terminals cannot reach each other", None)
-    try:
-        peak = peak_utilization(current.routes, traffic)
-    except InvalidPlanError:  # A terminal is newer than the routes.
-        peak = math.inf
-    # Half the headroom may be used up before a change: all or none would follow every ripple.
-    trouble = None
-    if peak == math.inf:
-        trouble = "the present routes do not join every terminal"
-    elif peak * (request.expected + request.headroom / 2) > options.alpha:
-        trouble = "the present routes are too full"
-    elif spot := _weak_spot(traffic.scaled(request.expected), current, options):
-        trouble = f"the present plan would not survive the loss of {spot}"
-    # While traffic rises, a device that slept would soon be wanted back.
-    kept_on = _links_on(current) if trouble and current.links_off else request.kept_on
-    if not trouble and kept_on == _links_on(current):
-        return Decision(f"{reason}; all that is on must stay on", None)
-    try:
-        forecast = traffic.scaled(request.expected + request.headroom)
-        if options.max_added_delay_ms is not None:  # A pair that is silent now may speak later.
-            forecast = replace(forecast, mbps=forecast.mbps + _TRICKLE_MBPS)
-        nearby = replace(options, links_off_now=current.links_off or None, links_kept_on=kept_on)
-        candidate = as_installed(plan(network, forecast, nearby))
-        verify(network, traffic, candidate)
-    except (NoPlanError, InvalidPlanError) as error:
-        why = f"{reason}; no plan with headroom ({error})"
-        if not trouble:
-            return Decision(f"{why}, and the present one holds", None)
-        fallback = as_installed(overload_plan(network, traffic, options))
-        is_better = peak_utilization(fallback.routes, traffic) < peak * _WORTH_REROUTING
-        if current.links_off or is_better:
-            return Decision(f"{why}, so everything is on", fallback)
-        return Decision(f"{why}, and everything is on", None)
-    if candidate.power_w < current.power_w * (1 - MIN_GAIN):
-        return Decision(f"{reason}; a plan saves more", candidate)
-    return Decision(f"{reason}; {trouble or 'no better plan'}", candidate if trouble else None)

@@ -17,6 +17,7 @@ from netmodel.network import Network
 from netmodel.plan import Plan, Routes
 from netmodel.traffic import Trace, Traffic
 from netmodel.verify import TOLERANCE, utilization
+from netmodel.wording import counted
 from optimizer.methods import plan
 from optimizer.online.fallback import fallback_plan, overload_plan
 from optimizer.online.policy import Policy, Request, Surge, decide
@@ -170,6 +171,10 @@ def _carry_out(
 ) -> tuple[Plan, str | None]:
     """Do at once what the policy's step calls for. Return the plan in force, and why it changed."""
     match policy.step(running, now):
+        case Surge(reason, Plan() as relief):
+            policy.enacted(relief, now)
+            woken = len(running.links_off - relief.links_off)
+            return relief, f"{reason}; traffic is rerouted, and {counted(woken, 'link')} woken"
         case Surge(reason):
             all_on = policy.all_on(running.routes.network)
             policy.fell_back(all_on, now)

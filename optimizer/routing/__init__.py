@@ -7,5 +7,5 @@ There is one engine for each kind of question, and none can stand in for another
 - `frank_wolfe`: the same question where so many links are nearly full that the LP is too slow.
   It only approximates, so `multicommodity` calls it and has the last word.
 
-The fourth, `online.fallback`, repairs the routes in force between plans, and says why itself.
+The fourth, `online.flow_deviation`, repairs the routes in force between plans, and says why itself.
 """

@@ -17,10 +17,10 @@ OPTIONS = Options("mp-mp")
 NOTHING = Network("nothing", (), ())
 
 
-def policy_after(*mbps, options=OPTIONS):
-    policy = Policy(NOTHING, options, PolicyOptions())
+def policy_after(*mbps, poll_s=10):
+    policy = Policy(NOTHING, OPTIONS, PolicyOptions())
     for poll, rate in enumerate(mbps):
-        policy.observe(a_to_z(rate), 10 * poll, zero_is_true=True)
+        policy.observe(a_to_z(rate), poll_s * poll, zero_is_true=True)
     return policy
 
 
@@ -79,8 +79,8 @@ def test_a_terminal_that_is_newer_than_the_routes_gets_some():
 def test_capacities_and_wake_times_are_those_of_the_plan_given():
     slow = tuple(replace(link, capacity_mbps=80, wake_s=1800) for link in diamond().links)
     networks = diamond(), replace(diamond(), links=slow)
-    policies = policy_after(20, 20.2), policy_after(20, 20.2)
+    policies = [policy_after(19.8, 20, 20.2, poll_s=900) for _ in networks]
     plans = [policy.all_on(each) for policy, each in zip(policies, networks, strict=True)]
     assert [policies[0].peak(each) for each in plans] == pytest.approx([0.202, 0.2525])
-    quick, late = (policy.step(each, 10) for policy, each in zip(policies, plans, strict=True))
+    quick, late = (policy.step(each, 1800) for policy, each in zip(policies, plans, strict=True))
     assert late.expected > quick.expected

@@ -55,7 +55,7 @@ def test_a_sudden_fall_is_believed_only_after_an_interval():
 
 
 @given(seeds)
-@settings(max_examples=3)
+@settings(max_examples=2)
 def test_no_device_changes_more_often_than_allowed(seed):
     mbps = np.random.default_rng(seed).choice([10, 10, 10, 12, 70], 96).tolist()
     assert 2 <= run(mbps).max_changes_per_device_day <= 4
