@@ -8,6 +8,34 @@ groups:
         annotations:
           summary: The controller is gone, so nothing would wake after a failure. Restart it, or run greenisp wake.
 
+      - alert: GreenispLoopStuck
+        expr: greenisp_loop_age_seconds > 10
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: The controller's loop has stopped, so nothing would wake after a failure. Restart it.
+
+      - alert: GreenispPollsStopped
+        expr: greenisp_poll_age_seconds > 3 * greenisp_poll_interval_seconds + 15
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The controller no longer polls the switches, so it would not see a surge.
+
+      # Routers can take minutes to wake, and no decision is made meanwhile.
+      - alert: GreenispDecisionsStopped
+        expr: greenisp_decision_age_seconds > 3 * greenisp_poll_interval_seconds + 300
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The controller has decided nothing for over five minutes. Its log says what it waits for.
+
+      - alert: GreenispTablesChange
+        expr: increase(greenisp_table_repairs_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Rules have vanished from a switch, or were changed, and the controller has restored them.
+
       - alert: GreenispLinkNearlyFull
         expr: greenisp_link_utilization_ratio > 0.9
         for: 1m

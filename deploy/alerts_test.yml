@@ -85,3 +85,53 @@ tests:
           - exp_labels: {severity: warning}
             exp_annotations:
               summary: Switches keep refusing changes. Their tables may be full.
+
+  - interval: 1m
+    input_series:
+      - {series: greenisp_loop_age_seconds, values: 0.05 0.05 60 120}
+    alert_rule_test:
+      - {alertname: GreenispLoopStuck, eval_time: 1m}
+      - alertname: GreenispLoopStuck
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: The controller's loop has stopped, so nothing would wake after a failure. Restart it.
+
+  - interval: 1m
+    input_series:
+      - {series: greenisp_poll_age_seconds, values: 9 40 100 160}
+      - {series: greenisp_poll_interval_seconds, values: 10+0x9}
+    alert_rule_test:
+      - {alertname: GreenispPollsStopped, eval_time: 2m}
+      - alertname: GreenispPollsStopped
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: The controller no longer polls the switches, so it would not see a surge.
+
+  - interval: 1m
+    input_series:
+      - {series: greenisp_decision_age_seconds, values: 9+60x8}
+      - {series: greenisp_poll_interval_seconds, values: 10+0x9}
+    alert_rule_test:
+      - {alertname: GreenispDecisionsStopped, eval_time: 5m}
+      - alertname: GreenispDecisionsStopped
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The controller has decided nothing for over five minutes. Its log says what it waits for.
+
+  - interval: 1m
+    input_series:
+      - {series: greenisp_table_repairs_total, values: 0 0 1 1}
+    alert_rule_test:
+      - {alertname: GreenispTablesChange, eval_time: 1m}
+      - alertname: GreenispTablesChange
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: Rules have vanished from a switch, or were changed, and the controller has restored them.

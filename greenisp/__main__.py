@@ -8,9 +8,9 @@ from greenisp import shadowing
 
 def main() -> None:
     _refuse_hidden(shadowing.FOR_PLANNING)
-    from greenisp import cli
-
     try:
+        from greenisp import cli
+
         cli.main()
     except ImportError:
         _refuse_hidden(shadowing.FOR_SWITCHES)

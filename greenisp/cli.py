@@ -24,7 +24,7 @@ app = typer.Typer(
     "  greenisp demo\n"
     "  greenisp plan isp --scale 0.38\n"
     "  greenisp check network.json --traffic traffic.csv\n"
-    "  greenisp controller lab.json",
+    "  greenisp controller",
 )
 
 _EXAMPLES: dict[Callable[..., None], tuple[str, ...]] = {
@@ -33,7 +33,11 @@ _EXAMPLES: dict[Callable[..., None], tuple[str, ...]] = {
         "isp:4/4 --load 0.8 --steps 12 --step-seconds 10",
         "isp:1/2 --scenario faults.yaml",
     ),
-    controller.controller: ("lab.json --dry-run", "lab.json --protect link --power-hook ./pdu"),
+    controller.controller: (
+        "--capacity 10M",
+        "lab.json --dry-run",
+        "lab.json --protect link --power-hook ./pdu",
+    ),
     controller.wake: ("lab.json",),
     plan.plan: ("isp --scale 0.38 --out plan.json", "links.csv --protect link --report plan.html"),
     simulate.simulate: ("isp:4/4 --load 0.8 --report day.html", "links.csv --traffic trace.csv"),

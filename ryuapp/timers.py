@@ -56,6 +56,12 @@ FIRST_REMINDER_S = 15.0
 REMINDER_S = 60.0
 """How often they are named after that."""
 
+ALERT_HOLD_S = 20.0
+"""How long the alert for a passing event stays raised. Prometheus scrapes every 15 s."""
+
+LOG_FLUSH_S = 2.0
+"""At the exit, how long the log's last lines may take. Nothing may be reading them."""
+
 # The control channel
 
 TIMEOUT_PER_COMMAND_S = 0.001
@@ -71,8 +77,62 @@ ECHOES_MISSED = 5
 ACCEPT_RETRY_S = 1.0
 """The pause after a failed `accept`. A lack of descriptors would otherwise spin the loop."""
 
-HTTP_TIMEOUT_S = 30.0
+HTTP_TIMEOUT_S = 10.0
 """How long a visitor of the pages may take over a request."""
+
+HURRY_S = 3.0
+"""How long a poll, or the repair of an outage, waits for the last switches to answer."""
+
+RIVAL_S = 2.0
+"""When a second switch connects with a dpid that is in use, the first has this long to answer."""
+
+# Checking the network
+
+HEARTBEAT_S = 0.5
+"""How often each switch is asked for its number of rules, and each link is probed."""
+
+HEARTBEATS_PER_S = 120
+"""In a large network heartbeats are spread out to this rate, to bound the controller's CPU."""
+
+PROBE_TIMEOUT_S = 0.25
+"""How long after its switch's barrier reply a probe may return. It allows 25,000 km of fiber."""
+
+EXAMINATION_S = 0.3
+"""A link that loses probes has its counters read twice, this far apart. It may just be full."""
+
+CONGESTED_SILENCE_S = 10.0
+"""Even a full link lets a probe through within this time."""
+
+AUDIT_S = 2.0
+"""How often a switch's tables are read whole, which finds the rules that were changed in place."""
+
+AUDITED_RULES_PER_S = 500
+"""In a large network audits are spread out to this rate. Heartbeats still find lost rules."""
+
+FEATURES_PAUSE_S = 2.0
+"""In a large network, the pause between two requests for table features, which are a megabyte."""
+
+REFUSALS_APART_S = 60.0
+"""A switch that refuses rules twice within this time is routed around."""
+
+QUARANTINE_S = 15.0
+LONGEST_QUARANTINE_S = 1800.0
+"""How long such a switch is left out. Each relapse doubles the first, up to the second."""
+
+LEASE_MARGIN_S = 2.0
+LEASE_HEARTBEATS = 2
+"""A standby takes over when the master has renewed no lease for these two times together."""
+
+
+def heartbeat_s(switches: int) -> float:
+    return max(HEARTBEAT_S, switches / HEARTBEATS_PER_S)
+
+
+def next_slot(now: float, period_s: float, dpid: int) -> float:
+    """Each switch has its own moment in a period, so that they are not all asked at once."""
+    offset_s = period_s * (dpid % 1000 * 0.618 % 1)
+    return now + period_s - (now - offset_s) % period_s
+
 
 # Waking
 
@@ -112,8 +172,45 @@ PAUSE_AFTER_FAILURE = 1 / 6
 
 # Discovery
 
-LLDP_RETRY_S = 0.5
-"""How often LLDP is sent over a link that is not yet confirmed. The first frames can be lost."""
+LLDP_RETRY_S = 0.25
+"""How often LLDP is sent out of a new port, or over a link that is not yet confirmed."""
 
 CABLING_ALERT_S = 5.0
-"""A link that no LLDP frame has crossed in this time raises an alert."""
+"""A link that no LLDP frame has crossed in this time raises an alert, and is asked less often."""
+
+EDGE_AFTER_S = 1.0
+"""A port that comes up is an edge if no switch has been heard behind it in this time."""
+
+EDGE_LLDP_S = 10.0
+"""How often LLDP is still sent out of an edge, in case a link that dropped it is repaired."""
+
+DISCOVERY_QUIET_S = 1.5
+"""At a start, routing begins when nothing has been found for this long. Mininet's switches try to
+connect each second."""
+
+TOPOLOGY_BATCH_S = 0.2
+"""Discoveries are applied in batches this far apart, since each one rebuilds the network."""
+
+TERMINAL_HOLD_S = 5.0
+"""A switch stays a terminal this long after its last edge has gone, in case the edge flaps."""
+
+FORGET_LINK_S = 30.0
+"""A discovered link with a carrier, which no LLDP frame has crossed in this time, is no link."""
+
+FORGET_SWITCH_S = 60.0
+"""A discovered switch that has shown no sign of life in this time has left the network."""
+
+FORGET_HOST_S = 4 * 3600.0
+"""A host that has sent nothing in this time is forgotten, as a router's ARP cache would do."""
+
+ECHO_S = 1.0
+"""A flooded frame that comes back at another edge within this time has gone round a loop."""
+
+REPEAT_S = (0.2, 3.0)
+"""An ARP or neighbor request that is repeated within this span of time went unanswered."""
+
+PACKET_IN_BURST_S = 4.0
+"""A port may send this many seconds' worth of packet-ins at once, as a new host's stream does."""
+
+THROTTLE_S = 5.0
+"""How long a port that has sent more than that is cut off from the controller."""

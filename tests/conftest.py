@@ -27,3 +27,11 @@ def file(tmp_path):
 def pytest_make_parametrize_id(val, argname):
     """Keep bytes out of test ids: an archive holds the time, and all workers need the same ids."""
     return argname if isinstance(val, bytes) else None
+
+
+@pytest.fixture(autouse=True, scope="session")
+def private_state_folder(tmp_path_factory):
+    """No controller that a test starts may read or write the user's own saved state."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield

@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from greenisp import output
 from greenisp.commands import options as o
@@ -15,9 +15,17 @@ from optimizer.options import Options, PolicyOptions
 from ryuapp.timers import Hardware
 
 if TYPE_CHECKING:
+    from netmodel.formats.reading import Hints
     from netmodel.network import Network
     from ryuapp.openflow.listeners import Tls
 
+NetworkName = Annotated[
+    str | None,
+    Argument(
+        metavar="[NETWORK]",
+        help="A network file, whole or partial. With none, the network is discovered.",
+    ),
+]
 Listen = Annotated[
     str, Option(metavar="HOST:PORT", help="Where switches connect. Also takes unix:PATH.")
 ]
@@ -53,12 +61,23 @@ SwitchTimeout = Annotated[
 ]
 LogLevel = Annotated[str, Option(metavar="LEVEL", help="debug, info, warning or error.")]
 
-_LOG_LEVELS = ("debug", "info", "warning", "error")
+AcceptUnknown = Annotated[
+    bool,
+    Option("--accept-unknown", help="Take switches that no file names, from any address."),
+]
+State = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="Where a copy of which links sleep is kept.  [default: in ~/.local/state/greenisp]",
+    ),
+]
+
 _LISTEN, _WAIT_S = "127.0.0.1:6653", 15.0
 
 
 def controller(
-    network: o.NetworkName,
+    network: NetworkName = None,
     listen: Listen = _LISTEN,
     http: o.Http = o.DEFAULT_HTTP,
     poll: Annotated[float, Option(metavar="SECONDS", help="Between counter readings.")] = 10.0,
@@ -69,11 +88,26 @@ def controller(
     max_changes: o.MaxChanges = PolicyOptions.max_changes,
     alpha: o.Alpha = None,
     protect: o.Protect = Options.protect,
+    routing: o.Routing = Options.routing,
+    max_added_delay: o.MaxAddedDelay = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Forward and measure, and only report what would sleep.")
     ] = False,
     power_hook: PowerHook = None,
-    lldp: Annotated[bool, Option(help="Check the cabling before anything sleeps.")] = True,
+    standby: Annotated[
+        bool,
+        Option("--standby", help="Change nothing while another controller lives; then take over."),
+    ] = False,
+    lldp: Annotated[bool, Option(help="Find, confirm and probe links with LLDP frames.")] = True,
+    mtu: Annotated[
+        int, Option(metavar="BYTES", help="The largest packet that every link must carry.")
+    ] = 1500,
+    max_hosts: Annotated[int, Option(metavar="N", help="The most hosts that are learned.")] = 1024,
+    max_packet_ins: Annotated[
+        float, Option(metavar="N", help="The most packet-ins a second from one edge port.")
+    ] = 500.0,
+    accept_unknown: AcceptUnknown = False,
+    state: State = None,
     wait: Wait = _WAIT_S,
     drain: Drain = Hardware.drain_s,
     cache_idle: CacheIdle = Hardware.cache_idle_s,
@@ -93,27 +127,51 @@ def controller(
     files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
     """Control any OpenFlow 1.3 switches. Ctrl-C wakes everything and exits."""
-    from ryuapp.run import run
-    from ryuapp.settings import Settings
+    from ryuapp.log import logging_at
+    from ryuapp.run import Surroundings, run
+    from ryuapp.settings import Discovery, Settings
 
-    _start_logging(log_level)
-    hardware = Hardware(drain, cache_idle, wake_grace, hold_down, switch_timeout)
-    wired, alpha = _read(network, alpha, seed, files)
-    planning = Options(method, alpha, time_limit, gap, solver, seed, protect)
-    rules = PolicyOptions(interval, min_dwell, headroom, guard, max_changes)
+    described, alpha, hints = _read(network, alpha, seed, files)
+    planning = Options(
+        *(method, alpha, time_limit, gap, solver, seed, protect),
+        routing=routing,
+        max_added_delay_ms=max_added_delay,
+    )
+    power_model = hints.power_model or Discovery.power_model
+    settings = Settings(
+        planning,
+        PolicyOptions(interval, min_dwell, headroom, guard, max_changes),
+        poll_s=poll,
+        dry_run=dry_run,
+        check_cabling=lldp,
+        wait_s=wait,
+        hardware=Hardware(drain, cache_idle, wake_grace, hold_down, switch_timeout),
+        discovery=Discovery(
+            accept_unknown, hints.capacity_mbps, power_model, max_hosts, max_packet_ins
+        ),
+        mtu=mtu,
+        standby=standby,
+    )
 
     def announce(openflow: str, web: str | None) -> None:
         plain = f"Switches connect to {openflow}. The live page is at http://{web}/"
         print(json.dumps({"openflow": openflow, "http": web}) if as_json else plain, flush=True)
 
-    settings = Settings(planning, rules, poll, dry_run, lldp, wait, hardware=hardware)
-    run(wired, settings, listen, http, announce, _tls(tls_cert, tls_key, tls_ca), power_hook)
+    around = Surroundings(listen, http, _tls(tls_cert, tls_key, tls_ca), power_hook, state)
+    with logging_at(log_level):
+        run(described, settings, around, announce)
 
 
 def wake(
-    network: o.NetworkName,
+    network: NetworkName = None,
     listen: Listen = _LISTEN,
+    all_ports: Annotated[
+        bool,
+        Option("--all-ports", help="Also enable ports that no controller is known to have shut."),
+    ] = False,
     power_hook: PowerHook = None,
+    accept_unknown: AcceptUnknown = False,
+    state: State = None,
     wait: Wait = _WAIT_S,
     drain: Drain = Hardware.drain_s,
     cache_idle: CacheIdle = Hardware.cache_idle_s,
@@ -129,38 +187,42 @@ def wake(
     files: FileOptions = NO_FILE_OPTIONS,
 ) -> None:
     """Bring every port up and restore shortest paths, in place of a controller that is gone."""
-    from ryuapp.run import run
-    from ryuapp.settings import Settings
+    from ryuapp.log import logging_at
+    from ryuapp.run import Surroundings, run
+    from ryuapp.settings import Discovery, Settings
 
-    _start_logging(log_level)
-    hardware = Hardware(drain, cache_idle, wake_grace, hold_down, switch_timeout)
-    wired, _ = _read(network, None, seed, files)
+    described, _, hints = _read(network, None, seed, files)
+    settings = Settings(
+        Options(seed=seed),
+        wait_s=wait,
+        only_wake=True,
+        hardware=Hardware(drain, cache_idle, wake_grace, hold_down, switch_timeout),
+        discovery=Discovery(accept_unknown, hints.capacity_mbps),
+        wake_all_ports=all_ports,
+    )
 
     def announce(openflow: str, _: str | None) -> None:
         logging.getLogger("greenisp").info("waiting for the switches at %s", openflow)
 
-    settings = Settings(Options(seed=seed), wait_s=wait, only_wake=True, hardware=hardware)
-    run(wired, settings, listen, None, announce, _tls(tls_cert, tls_key, tls_ca), power_hook)
-    counts = {"nodes": len(wired.nodes), "links": len(wired.links)}
+    around = Surroundings(listen, None, _tls(tls_cert, tls_key, tls_ca), power_hook, state)
+    with logging_at(log_level):
+        woken = run(described, settings, around, announce).network
+    counts = {"nodes": len(woken.nodes), "links": len(woken.links)}
     print(json.dumps(counts) if as_json else "Nothing is asleep, and routes are shortest paths.")
 
 
-def _read(name: str, alpha: float | None, seed: int, files: FileOptions) -> tuple["Network", float]:
+def _read(
+    name: str | None, alpha: float | None, seed: int, files: FileOptions
+) -> tuple["Network | None", float, "Hints"]:
     from greenisp.hints import reading_with
     from greenisp.inputs import read_network
 
     reading = reading_with(files)
-    network, _, alpha = read_network(name, alpha, seed, reading, with_traffic=False)
-    reading.require_options_followed()
+    network = None
+    if name is not None:
+        network, _, alpha = read_network(name, alpha, seed, reading, with_traffic=False)
     output.tell(reading)
-    return network, alpha
-
-
-def _start_logging(level: str) -> None:
-    if level.lower() not in _LOG_LEVELS:
-        raise InputError(f"the log level {level!r} is none of {', '.join(_LOG_LEVELS)}")
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
-    logging.getLogger("greenisp").setLevel(level.upper())
+    return network, Options.alpha if alpha is None else alpha, reading.hints
 
 
 def _tls(certificate: Path | None, key: Path | None, authority: Path | None) -> "Tls | None":

@@ -68,13 +68,21 @@ def network_from(document: Document, name: str, notes: Notes) -> Document:
 
 
 def write_network(network: Network, path: Path) -> None:
+    with replacing(path) as out:
+        out.write(network_text(network))
+
+
+def network_text(network: Network) -> str:
+    """A network file, with a line for each device."""
+
     def lines(devices: tuple[Node, ...] | tuple[Link, ...]) -> str:
         rows = (json.dumps(device, default=plain, ensure_ascii=False) for device in devices)
         return ",".join(f"\n  {row}" for row in rows)
 
-    with replacing(path) as out:
-        out.write(f'{{"format": "{NETWORK_FORMAT}", "name": {json.dumps(network.name)},\n')
-        out.write(f' "nodes": [{lines(network.nodes)}],\n "links": [{lines(network.links)}]}}\n')
+    return (
+        f'{{"format": "{NETWORK_FORMAT}", "name": {json.dumps(network.name)},\n'
+        f' "nodes": [{lines(network.nodes)}],\n "links": [{lines(network.links)}]}}\n'
+    )
 
 
 def plain(value: Node | Link | Edge | IPv4Network) -> object:

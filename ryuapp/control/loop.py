@@ -1,41 +1,35 @@
 """The control loop. Whenever it is in doubt, it wakes everything that works."""
 
+import logging
 import math
-from contextlib import suppress
 
 from netmodel.errors import GreenispError
-from netmodel.network import Network
-from netmodel.paths import are_connected
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
-from netmodel.wording import asleep, listed
-from optimizer.online.fallback import fallback_plan
+from netmodel.verify import TOLERANCE
+from netmodel.wording import listed
 from optimizer.online.policy import Decision, Policy, Request, Surge
 from ryuapp import timers
-from ryuapp.control.phases import FINISHED, SETTLED, START, STOP, Alarm, Phase
+from ryuapp.control.phases import FINISHED, IDLE, SETTLED, START, STOP, Alarm, Phase
 from ryuapp.control.planning import Planner
-from ryuapp.discovery.lldp import CablingCheck
+from ryuapp.control.plans import has_same_shape, outcome, rebased, what_sleeps
+from ryuapp.control.readiness import Readiness
+from ryuapp.control.recovery import Recovery
+from ryuapp.control.routing import Routing
 from ryuapp.forwarding.installed import installed_plan
-from ryuapp.forwarding.make_before_break import MakeBeforeBreak
 from ryuapp.power.chassis import ChassisPower
 from ryuapp.power.ports import lower_ports, orders_to_lower
 from ryuapp.settings import Settings
 from ryuapp.state.event_log import Alert, EventLog
 from ryuapp.state.fabric import Fabric
-from ryuapp.state.failures import Failures
-from ryuapp.state.links import LinkState
-from ryuapp.state.surviving import headless, surviving_network
-from ryuapp.state.switches import COMING_UP
-from ryuapp.state.tasks import Overtaken, Script, SwitchError, wait
+from ryuapp.state.surviving import surviving_network, unsteerable, with_foreign_load
+from ryuapp.state.tasks import Overtaken, RefusedError, Script, SwitchError, wait
 
 _STOP_ATTEMPTS = 3
 
 
 class Control:
-    """A state machine over `Phase`, and the only writer of routes.
-
-    It compares the fabric with what it last routed for, so it cannot miss a failure.
-    """
+    """A state machine over `Phase`, and the only writer of routes."""
 
     def __init__(
         self,
@@ -43,37 +37,54 @@ class Control:
         fabric: Fabric,
         events: EventLog,
         chassis: ChassisPower,
-        cabling: CablingCheck,
+        readiness: Readiness,
         planner: Planner,
     ) -> None:
         self._settings = settings
         self._fabric = fabric
         self._events = events
         self._chassis = chassis
-        self._cabling = cabling
+        self._readiness = readiness
         self._planner = planner
         self._clock = fabric.clock
-        self._updater = MakeBeforeBreak(fabric, settings.planning.protect)
-        self.policy = Policy(fabric.port_map.network, settings.planning, settings.policy)
+        self._policy = Policy(fabric.port_map.network, settings.planning, settings.policy)
+        self._routing = Routing(fabric, settings.planning.protect)
+        self._recovery = Recovery(settings, fabric, events, self._routing, self._policy)
         self.phase = Phase.STARTING
-        self.routed: Plan | None = None
-        """The plan whose routes the switches run, or are moving to."""
-        self.proposed: Plan | None = None
+        self.decided_at: float | None = None
+        """When the loop, with nothing left undone, last judged a measurement or ended its work."""
+        self._proposed: Plan | None = None
         """In a dry run, the plan that would be in force."""
-        self._alarm: Alarm | None = None
-        self._request: Request | None = None
-        self._routed_around = Failures()
+        self._enacting: Plan | None = None
+        self._next: Request | Decision | None = None
+        self._spare_mbps: dict[str, float] = {}
         self._stop_attempts_left: int | None = None
         self._no_plan_before = -math.inf
 
     @property
+    def routed(self) -> Plan | None:
+        return self._routing.routed
+
+    @property
     def plan(self) -> Plan | None:
         """The plan that the policy sees."""
-        return self.proposed or self.routed
+        return self._proposed or self.routed
+
+    @property
+    def guard(self) -> float:
+        return self._policy.threshold
 
     @property
     def is_settled(self) -> bool:
         return self.phase in SETTLED
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether every known host has its rules, and nothing is about to change that."""
+        routing = self._routing
+        if self.phase is Phase.REFRESHING or (self.phase in IDLE and routing.needs_refresh):
+            return False
+        return self.is_settled and not routing.interruption()
 
     @property
     def has_routed(self) -> bool:
@@ -85,9 +96,14 @@ class Control:
 
     # What others tell the loop
 
-    def alarm(self, reason: str) -> None:
+    def alarm(self, reason: str, level: int = logging.WARNING) -> None:
         """Drop the work under way, and wake everything."""
-        self._alarm = self._alarm or Alarm(reason)
+        self._routing.raise_alarm(Alarm(reason, level))
+
+    def drifted(self, reason: str) -> None:
+        """A switch's tables are not as they were taken to be, which spoils any step under way."""
+        if self.phase not in IDLE:
+            self.alarm(reason)
 
     def fault(self, reason: str) -> None:
         """The work under way has failed. A controller that is stopping tries only so often."""
@@ -99,41 +115,68 @@ class Control:
     def stop(self) -> None:
         if not self._is_stopping:
             self._stop_attempts_left = _STOP_ATTEMPTS
-            self._alarm = self._alarm or STOP
+            self._routing.raise_alarm(STOP)
 
     def doubt_traffic(self, reason: str) -> None:
-        if self.plan and self.plan.links_off and self.phase is not Phase.WAKING_ALL:
+        """What is known of the traffic cannot be trusted, so nothing may sleep for a while."""
+        self._pause_planning()
+        if self.phase is Phase.PLANNING or self._has_sleepers():
             self.alarm(reason)
 
-    def measured(self, traffic: Traffic) -> bool:
-        """Pass a measurement to the policy. Return whether it said anything of the traffic."""
-        if not self.policy.observe(traffic, self._clock()):
-            return False
-        if self.plan and self.phase is not Phase.WAKING_ALL:
-            match self.policy.step(self.plan, self._clock(), may_plan=self._may_plan()):
-                case Surge(reason):
-                    self._events.totals.guard_trips += 1
-                    self.alarm(reason)
-                case Request() as request:
-                    self._request = request
-        return True
+    def overloaded(self, reason: str) -> None:
+        """The ports' own counters trip the guard. With everything on, the policy reroutes."""
+        if self._has_sleepers():
+            self._events.totals.guard_trips += 1
+            self.alarm(reason)
+
+    def _has_sleepers(self) -> bool:
+        return bool(self.plan and self.plan.links_off) and self.phase is not Phase.WAKING_ALL
+
+    def measured(
+        self, traffic: Traffic, spare_mbps: dict[str, float], overload: str | None
+    ) -> None:
+        self._policy.observe(traffic, self._clock(), zero_is_true=True)
+        self._spare_mbps = spare_mbps
+        if self.phase is Phase.WAKING_ALL or not self.routed:
+            return
+        if self.phase in IDLE and not self._routing.interruption():
+            self._follow_network()
+        if self.phase is Phase.STEADY:
+            self.decided_at = self._clock()
+        assert self.plan
+        match self._policy.step(self.plan, self._clock(), may_plan=self._may_plan()):
+            case Surge() as surge:
+                self._take_surge(surge)
+            case _ if overload and self._has_sleepers():
+                self.overloaded(overload)
+            case Request() as request:
+                self._next = request
+        if self._enacting and (reason := self._staleness(self._enacting, self.guard)):
+            self._events.totals.stale_plans += 1
+            self.alarm(f"{reason}, so the plan under way is dropped")
+
+    def _take_surge(self, surge: Surge) -> None:
+        self._events.totals.guard_trips += 1
+        self.alarm(surge.reason)
 
     def _may_plan(self) -> bool:
-        fabric = self._fabric
-        if self.phase is not Phase.STEADY or self._clock() < self._no_plan_before:
-            return False
-        is_unconfirmed = self._cabling.unchecked or fabric.links_in(LinkState.MISCABLED)
-        if self._settings.check_cabling and is_unconfirmed:
+        if self.phase not in (Phase.STEADY, Phase.REFRESHING) or self._routing.interruption():
             return False
         assert self.routed
-        return _is_whole(self.routed.routes.network) and not headless(fabric)
+        return self._readiness.allows_sleep(self.routed) and self._clock() >= self._no_plan_before
 
-    def _interruption(self) -> Alarm | None:
-        """Why the work under way must give way, if it must."""
-        failures = self._fabric.failures
-        if self._alarm is not STOP and failures != self._routed_around:
-            return Alarm(failures.since(self._routed_around))
-        return self._alarm
+    def _staleness(self, plan: Plan, limit: float) -> str | None:
+        """Why the newest measurement forbids a plan to take capacity away, if it does."""
+        leaving = plan.links_off - self._fabric.asleep
+        if not leaving:
+            return None
+        if self._enacting is None and (busy := leaving & self._spare_mbps.keys()):
+            return f"link {listed(busy)} carries traffic that is not the controller's"
+        network = with_foreign_load(plan.routes.network, self._spare_mbps)
+        peak = self._policy.peak(rebased(plan, network, plan.links_off))
+        if peak > limit + TOLERANCE:
+            return f"the newest measurement would put {peak:.0%} on a link"
+        return None
 
     # The loop
 
@@ -142,11 +185,12 @@ class Control:
             try:
                 if self.phase is Phase.STARTING:
                     yield from self._start()
-                elif alarm := self._interruption():
+                elif alarm := self._routing.interruption():
                     yield from self._recover(alarm)
-                elif self._request:
-                    yield from self._save_power(self._request)
+                elif self._next:
+                    yield from self._save_power(self._next)
                 else:
+                    yield from self._refresh()
                     yield timers.NEXT_TICK_S
             except Overtaken:
                 self.alarm("the work under way was overtaken")
@@ -160,10 +204,11 @@ class Control:
         self._events.alert(Alert.TRANSITION, f"a transition stopped: {error}")
         self._pause_planning()
         self.fault("a transition stopped")
+        if isinstance(error, RefusedError):
+            return  # A switch that refuses once more is routed around, so this cannot spin.
         again_at = self._clock() + timers.RETRY_S
-        yield from wait(
-            lambda: self._clock() > again_at or self._fabric.failures != self._routed_around
-        )
+        routed_around = self._routing.routed_around
+        yield from wait(lambda: self._clock() > again_at or self._fabric.failures != routed_around)
 
     def _pause_planning(self) -> None:
         pause_s = self._settings.policy.interval_s * timers.PAUSE_AFTER_FAILURE
@@ -171,173 +216,117 @@ class Control:
 
     def _settle(self, began: float) -> None:
         self.phase = Phase.STEADY
+        self.decided_at = self._clock()
         self._events.totals.transition_s = self._clock() - began
         self._events.clear(Alert.TASK)
 
-    # Starting
-
     def _start(self) -> Script[None]:
         """Wait for the switches, and keep what an earlier controller left if it is whole."""
-        yield from self._wait_for_switches()
+        settings = self._settings
+        yield from self._readiness.wait_for_switches(lambda: self._is_stopping)
         self.phase = Phase.ADOPTING
-        self._alarm = STOP if self._is_stopping else None
+        self._routing.alarm = STOP if self._is_stopping else None
         self._chassis.assume_unpowered()
-        if self._settings.only_wake:
+        if settings.only_wake:
             self.stop()
         found = None
-        if not (self._interruption() or self._settings.dry_run):
-            alpha = self._settings.planning.alpha
-            found = installed_plan(self._fabric, self._updater.pipeline, alpha)
+        # Routes that were found may not be the equal-cost ones, and ECMP allows no others.
+        may_keep = not settings.dry_run and settings.planning.routing != "ecmp"
+        if may_keep and not self._routing.interruption():
+            found = installed_plan(self._fabric, settings.planning.alpha)
         if found is None:
-            self._alarm = self._alarm or START
+            self._routing.raise_alarm(START)
             return
         yield from self._enact(found)
-        self._events.tell(f"starting; the routes in the switches are kept, with {_asleep(found)}")
-
-    def _wait_for_switches(self) -> Script[None]:
-        """Wait until all are read, or until none has come for a while."""
-        fabric = self._fabric
-        count = 0
-        deadline = self._clock() + self._settings.wait_s
-        while len(fabric.in_sync) < len(fabric.switches):
-            awaits_the_first = count == 0 and not self._settings.only_wake
-            if len(fabric.in_sync) > count or fabric.is_reading or awaits_the_first:
-                count = len(fabric.in_sync)
-                deadline = self._clock() + self._settings.wait_s
-            if self._clock() > deadline or (self._is_stopping and not fabric.is_reading):
-                return
-            yield timers.NEXT_TICK_S
-
-    # Waking everything
+        self._events.tell(
+            f"starting; the routes in the switches are kept, with {what_sleeps(found)}"
+        )
+        self._readiness.tell_wait_for_measurement()
 
     def _recover(self, alarm: Alarm) -> Script[None]:
         """Wake everything, and route over all that works."""
         began = self._clock()
+        is_first = not self.has_routed
         self.phase = Phase.WAKING_ALL
-        self.proposed = None
-        self._request = None
+        self._proposed = None
+        self._next = None
         if self._fabric.asleep:
             self._events.tell(f"{alarm.text}; waking everything", alarm.level)
-        yield from self._wake_all()
+        yield from self._recovery.wake_all()
         self.phase = Phase.REROUTING
-        yield from self._reroute(alarm)
-        if self.has_routed and not self._is_stopping:
+        yield from self._recovery.reroute(alarm)
+        if not (is_first or self._is_stopping):
             self._events.totals.reconfigurations += 1
         self._settle(began)
-        what = "everything that works" if self._routed_around else "everything"
+        what = "everything that works" if self._routing.routed_around else "everything"
         self._events.tell(f"{alarm.text}; {what} is on", alarm.level)
         if self._is_stopping:
+            self._routing.alarm = None
+            yield from self._refresh()  # No note may still call a link asleep.
             self.phase = Phase.STOPPED
+        elif is_first:
+            self._readiness.tell_wait_for_measurement()
 
-    def _wake_all(self) -> Script[None]:
-        """Return once every link is awake, or nearly. Until then, lay interim routes."""
-        fabric = self._fabric
-        while True:
-            fabric.wake(fabric.asleep)
-            yield from self._wait_for_quick_links()
-            self._alarm = None
-            self._routed_around = fabric.failures
-            if not (fabric.waking or fabric.asleep) or self._is_nearly_awake():
-                return
-            with suppress(Overtaken):
-                yield from self._route_for_the_interim()
+    def _refresh(self) -> Script[None]:
+        """Keep the plan, and bring the rules up to date with the hosts and the switches' tables."""
+        if not self._routing.needs_refresh or self._fabric.is_reading:
+            return
+        self._follow_network()
+        if self._routing.interruption():
+            return
+        assert self.routed
+        phase, self.phase = self.phase, Phase.REFRESHING
+        is_tidy = not unsteerable(self._fabric)
+        yield from self._routing.updater.route(
+            self.routed, self._routing.interruption, tidy=is_tidy
+        )
+        self.phase = phase
 
-    def _wait_for_quick_links(self) -> Script[None]:
-        fabric = self._fabric
-        network = fabric.port_map.network
-        until = self._clock()
-        if any(network.wake_s([link]) < timers.INTERIM_ROUTES_AFTER_S for link in fabric.waking):
-            until += timers.INTERIM_ROUTES_AFTER_S
-        while fabric.is_reading or (fabric.waking and self._clock() < until):
-            yield timers.NEXT_TICK_S
-
-    def _is_nearly_awake(self) -> bool:
-        """Whether interim routes would only be in the way of the routes over everything."""
-        fabric = self._fabric
-        if not fabric.waking or fabric.asleep or fabric.switches_in(*COMING_UP):
-            return False
-        if self._is_dropping():
-            return False
-        due_in_s = max(fabric.links[link].due_at for link in fabric.waking) - self._clock()
-        return -timers.OVERDUE_S < due_in_s < self._updater.lead_s
-
-    def _is_dropping(self) -> bool:
-        fabric = self._fabric
-        has_empty_switch = any(not fabric.switches[dpid].rules for dpid in fabric.in_sync)
-        return bool(fabric.failures) or has_empty_switch
-
-    def _route_for_the_interim(self) -> Script[None]:
-        """Route over what is up, if that helps, until more is up. It ends by raising Overtaken."""
-        fabric = self._fabric
-        waking = frozenset(fabric.waking)
-
-        def overtaken() -> object:
-            has_changed = fabric.waking != waking or fabric.asleep
-            return self._interruption() or has_changed or self._is_nearly_awake()
-
-        plan = self._all_on(surviving_network(fabric, waking | fabric.asleep))
-        if self._is_dropping() or self.policy.is_better(plan, self.routed):
-            yield from self._updater.route(plan, overtaken, tidy=False)
-            self.routed = plan
-        yield from wait(overtaken)
-
-    def _reroute(self, alarm: Alarm) -> Script[None]:
-        fabric = self._fabric
-
-        def overtaken() -> object:
-            is_link_late = fabric.waking and not self._is_nearly_awake()
-            return self._interruption() or is_link_late
-
-        plan = self._all_on(surviving_network(fabric))
-        self._raise_alerts(plan.routes.network)
-        before = self.routed
-        self.routed = plan
-        self.policy.fell_back(plan, self._clock())
-        try:
-            yield from self._updater.route(plan, overtaken, tidy=not headless(fabric))
-        except Overtaken:
-            if fabric.waking:  # No traffic has moved yet.
-                self.routed = before
-                self._alarm = self._alarm or alarm
-            raise
-
-    def _all_on(self, network: Network) -> Plan:
-        if self._settings.dry_run:
-            return fallback_plan(network, Traffic.none(), self._settings.planning, 1.0)
-        return self.policy.all_on(network)
-
-    def _raise_alerts(self, surviving: Network) -> None:
-        port_map = self._fabric.port_map
-        down = self._fabric.failures.since(Failures())
-        self._events.alert(Alert.FAILURE, f"routing around a failure: {down}" if down else None)
-        ingress = {port_map.network.nodes[node].id for node in port_map.ingress}
-        apart = listed(ingress - surviving.node_index.keys())
-        if not _is_whole(surviving):
-            apart = "some terminals"
-        self._events.alert(Alert.PARTITION, f"no working path leads to {apart}" if apart else None)
+    def _follow_network(self) -> None:
+        """Carry the plan over to the network as it is now, with any link that someone has woken."""
+        routed = self.routed
+        assert routed
+        network = surviving_network(self._fabric)
+        links_off = routed.links_off & frozenset(self._fabric.asleep)
+        if network == routed.routes.network and links_off == routed.links_off:
+            return
+        if not has_same_shape(network, routed.routes.network):
+            self.alarm("the network has changed")
+            return
+        self._routing.routed = rebased(routed, network, links_off)
+        if self._proposed:
+            self._proposed = rebased(self._proposed, network, self._proposed.links_off)
+        elif self._routing.routed.power_w != routed.power_w:
+            self._policy.fell_back(self._routing.routed, self._clock())
 
     # Saving power
 
-    def _save_power(self, request: Request) -> Script[None]:
+    def _save_power(self, work: Request | Decision) -> Script[None]:
         self.phase = Phase.PLANNING
-        self._request = None
-        decision = yield from self._ask_planner(request)
+        self._next = None
+        decision = work if isinstance(work, Decision) else (yield from self._ask_planner(work))
+        assert self.plan
         plan = decision.plan
         if plan is None:
             self._events.clear(Alert.TRANSITION)
             self._events.tell(decision.reason)
+        elif reason := self._staleness(plan, self._settings.planning.alpha):
+            self._events.totals.stale_plans += 1
+            self._events.tell(f"{reason}, so a plan that was made for older traffic is dropped")
+            self._policy.fell_back(self.plan, self._clock())
         elif self._settings.dry_run:
-            self.proposed = plan
-            self.policy.enacted(plan, self._clock())
+            self._proposed = plan
+            self._policy.enacted(plan, self._clock())
             routers = f" ({listed(plan.nodes_off)})" if plan.nodes_off else ""
-            outcome = f"dry run, which would leave {_outcome(plan)}{routers}"
-            self._events.tell(f"{decision.reason}: {outcome}")
+            self._events.tell(
+                f"{decision.reason}: dry run, which would leave {outcome(plan)}{routers}"
+            )
         else:
             self.phase = Phase.ENACTING
             yield from self._enact(plan)
             self._events.totals.reconfigurations += 1
             self._events.clear(Alert.TRANSITION)
-            self._events.tell(f"{decision.reason}: {_outcome(plan)}")
+            self._events.tell(f"{decision.reason}: {outcome(plan)}")
         self.phase = Phase.STEADY
 
     def _ask_planner(self, request: Request) -> Script[Decision]:
@@ -345,10 +334,13 @@ class Control:
         try:
             self._planner.submit(request)
             while (decision := self._planner.poll()) is None:
-                if self._interruption():
-                    self._planner.cancel()
-                    raise Overtaken
                 yield timers.NEXT_TICK_S
+                if self._routing.interruption():
+                    raise Overtaken
+                yield from self._refresh()
+        except (Overtaken, SwitchError):
+            self._planner.cancel()
+            raise
         except GreenispError as error:
             self._events.alert(Alert.PLANNER, f"planning failed: {error}")
             self._pause_planning()
@@ -361,31 +353,21 @@ class Control:
     def _enact(self, plan: Plan) -> Script[None]:
         """Wake what the plan needs, move the traffic, drain, and only then take ports down."""
         fabric = self._fabric
+        routing = self._routing
         began = self._clock()
-        fabric.wake(plan.routes.network.link_index.keys() - plan.links_off)
-        yield from wait(lambda: not (fabric.waking or fabric.is_reading), self._interruption)
-        self.routed = plan
-        yield from self._updater.route(plan, self._interruption)
-        if orders_to_lower(fabric, plan.links_off):
-            yield from self._updater.drain(self._interruption)
+        self._enacting = plan
+        try:
+            fabric.wake(plan.routes.network.link_index.keys() - plan.links_off)
+            yield from wait(lambda: not (fabric.waking or fabric.is_reading), routing.interruption)
+            routing.routed = plan
+            yield from routing.updater.route(plan, routing.interruption)
+            if orders_to_lower(fabric, plan.links_off):
+                yield from routing.updater.drain(routing.interruption)
+        finally:
+            self._enacting = None
         try:
             yield from lower_ports(fabric, plan.links_off)
         finally:  # Some ports may be down, come what may.
-            self.policy.enacted(plan, self._clock())
+            self._policy.enacted(plan, self._clock())
         self._chassis.power_down(plan.nodes_off)
         self._settle(began)
-
-
-def _is_whole(network: Network) -> bool:
-    return are_connected(network, Traffic.none().terminals(network))
-
-
-def _asleep(plan: Plan) -> str:
-    return asleep(len(plan.nodes_off), len(plan.links_off))
-
-
-def _outcome(plan: Plan) -> str:
-    text = f"{_asleep(plan)}, saving {plan.saving:.1%}"
-    if plan.protect != "none":
-        text += f"; protection costs {plan.protection_cost_w:,.0f} W"
-    return text

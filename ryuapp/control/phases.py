@@ -10,6 +10,7 @@ class Phase(Enum):
 
     ```text
     STARTING -> ADOPTING -> STEADY <-> PLANNING -> ENACTING -> STEADY
+    STEADY or PLANNING <-> REFRESHING
     at an alarm, any phase -> WAKING_ALL -> REROUTING -> STEADY, or STOPPED
     at an error, any phase -> BACKING_OFF -> WAKING_ALL, or GAVE_UP
     ```
@@ -20,6 +21,8 @@ class Phase(Enum):
     ADOPTING = auto()
     """Taking over the routes that an earlier controller left in the switches."""
     STEADY = auto()
+    REFRESHING = auto()
+    """Keeping the plan, and sending the rules for new hosts or those that a switch has lost."""
     PLANNING = auto()
     ENACTING = auto()
     WAKING_ALL = auto()
@@ -32,7 +35,10 @@ class Phase(Enum):
     """It was told to stop, and could not restore the routes."""
 
 
-SETTLED = (Phase.STEADY, Phase.PLANNING, Phase.ENACTING, Phase.STOPPED)
+IDLE = (Phase.STEADY, Phase.PLANNING)
+"""Nothing is being sent to the switches."""
+
+SETTLED = (Phase.STEADY, Phase.REFRESHING, Phase.PLANNING, Phase.ENACTING, Phase.STOPPED)
 """The routes are in place, and no failure or surge is being dealt with."""
 
 FINISHED = (Phase.STOPPED, Phase.GAVE_UP)

@@ -11,15 +11,21 @@ from netmodel.plan import Plan, Routes
 from netmodel.traffic import Traffic
 from netmodel.verify import arc_flows_mbps, verify
 from ryuapp.forwarding.pipeline import Pipeline, acting, group_of
-from ryuapp.openflow.messages import Match
+from ryuapp.openflow.rules import Match
 from ryuapp.state.fabric import Fabric
 
 
-def installed_plan(fabric: Fabric, pipeline: Pipeline, alpha: float) -> Plan | None:
+def installed_plan(fabric: Fabric, alpha: float) -> Plan | None:
     """The plan that an earlier controller left in the tables, if the verifier passes it."""
     network = fabric.port_map.network
     targets = Traffic.none().terminals(network)
-    match_of = {owner: match for match, owner in pipeline.routed.items()}
+    pipeline = Pipeline(fabric)
+    match_of: dict[int, Match] = {}
+    for match, owner in pipeline.routed.items():
+        if pipeline.counted[match] in fabric.switches[owner].rules:
+            match_of.setdefault(owner, match)
+    if not (match_of or fabric.asleep):
+        return None
     entries = []
     for row, target in enumerate(targets.tolist()):
         owner = fabric.port_map.dpids[target]
@@ -59,7 +65,7 @@ def _installed_shares(fabric: Fabric, match: Match, owner: int) -> Iterator[tupl
 
 
 def _any_tree(fabric: Fabric, target: int) -> Iterator[tuple[int, float]]:
-    """A terminal with no destination has no rules, so any path to it will do."""
+    """A terminal with no destination yet has no rules, so any path to it will do."""
     network = fabric.port_map.network
     hops = [np.inf if link.id in fabric.asleep else 1.0 for link in network.links]
     for arc in cheapest_forest(network, np.array([target]), np.repeat(hops, 2))[0].tolist():

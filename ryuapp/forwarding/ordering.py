@@ -1,4 +1,4 @@
-"""In what order switches may change their next hops toward one destination.
+"""Loop-free ordering of a consistent update: when each switch may change its next hops.
 
 A switch moves only when each of its new next hops already delivers, and when no packet could
 come back to it over any hop that may still be in use. An old hop counts as in use until a pause

@@ -3,6 +3,7 @@
 That is os-ken 4.2 with eventlet, os-ken 5 with native threads, or Ryu if its manager loaded us.
 """
 
+import logging
 import os
 import socket
 import ssl
@@ -26,6 +27,7 @@ with warnings.catch_warnings():
         from ryu.controller.handler import (
             CONFIG_DISPATCHER,
             DEAD_DISPATCHER,
+            HANDSHAKE_DISPATCHER,
             MAIN_DISPATCHER,
             set_ev_cls,
         )
@@ -39,6 +41,7 @@ with warnings.catch_warnings():
         from os_ken.controller.handler import (
             CONFIG_DISPATCHER,
             DEAD_DISPATCHER,
+            HANDSHAKE_DISPATCHER,
             MAIN_DISPATCHER,
             set_ev_cls,
         )
@@ -48,6 +51,7 @@ with warnings.catch_warnings():
 __all__ = [
     "CONFIG_DISPATCHER",
     "DEAD_DISPATCHER",
+    "HANDSHAKE_DISPATCHER",
     "MAIN_DISPATCHER",
     "PROTOCOL",
     "App",
@@ -75,6 +79,11 @@ def loaded(app_class: type) -> Any:
     controller.CONF.set_override("maximum_unreplied_echo_requests", timers.ECHOES_MISSED)
     apps = AppManager.get_instance().applications.values()
     return next((app for app in apps if isinstance(app, app_class)), None)
+
+
+def manager_checks_certificates() -> bool:
+    """Whether Ryu's manager was given an authority for the switches' certificates."""
+    return bool(controller.CONF.ctl_cert and controller.CONF.ca_certs)
 
 
 def launch(app_class: type, listener: socket.socket, tls: ssl.SSLContext | None) -> Any:
@@ -123,7 +132,8 @@ def _accept(listener: Any, tls: ssl.SSLContext | None) -> None:
     while True:
         try:
             connection, address = listener.accept()
-        except OSError:  # Out of descriptors, or the peer gave up: neither lasts.
+        except OSError as error:  # Out of descriptors, or the peer gave up: neither lasts.
+            logging.getLogger("greenisp").warning("cannot accept a switch: %s", error)
             hub.sleep(timers.ACCEPT_RETRY_S)
         else:
             hub.spawn(_serve, connection, address, tls)

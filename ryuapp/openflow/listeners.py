@@ -6,6 +6,7 @@ import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import astuple, dataclass
+from ipaddress import ip_address
 from pathlib import Path
 
 from netmodel.errors import InputError
@@ -73,6 +74,18 @@ class Tls:
         except ssl.SSLError:
             raise InputError(f"{self.authority} holds no PEM certificate") from None
         return context
+
+
+def is_local(address: object) -> bool:
+    """Whether a socket's address is a Unix socket's, or on loopback."""
+    if not isinstance(address, tuple):
+        return True
+    host = ip_address(address[0].partition("%")[0])
+    return (getattr(host, "ipv4_mapped", None) or host).is_loopback
+
+
+def peer_name(address: object) -> str:
+    return str(address[0]) if isinstance(address, tuple) else "a Unix socket"
 
 
 def address_of(listener: socket.socket) -> str:

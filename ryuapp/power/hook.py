@@ -33,6 +33,7 @@ def program_hook(program: str) -> Hook:
     def run(action: str, router: str) -> Script[None]:
         with tempfile.TemporaryFile() as said:
             try:
+                # Not `start_child`: a hook must finish even if the controller does not.
                 child = subprocess.Popen(
                     [path, action, router],
                     stdin=subprocess.DEVNULL,

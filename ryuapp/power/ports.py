@@ -16,7 +16,7 @@ log = logging.getLogger("greenisp")
 def orders_to_lower(fabric: Fabric, links: Set[str]) -> Orders:
     """The port-mods that these links still need in order to be down."""
     orders: Orders = defaultdict(list)
-    for link in sorted(links):
+    for link in sorted(links & fabric.port_map.links):
         for dpid, number in fabric.port_map.link_ends(link):
             port = fabric.port(dpid, number)
             if port and not port.disabled and not fabric.is_dark(dpid):
@@ -61,5 +61,5 @@ def raise_ports(fabric: Fabric, dpid: int) -> Script[None]:
     # A link that wakes is watched closely. One that has failed to is tried now and then.
     again_at = fabric.clock() + timers.RETRY_S
     yield timers.PORT_RECHECK_S
-    links = fabric.port_map.links_at[dpid].keys()
+    links = fabric.port_map.links_at.get(dpid, {}).keys()
     yield from wait(lambda: fabric.clock() > again_at or not links.isdisjoint(fabric.waking))

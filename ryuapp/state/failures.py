@@ -6,21 +6,37 @@ from netmodel.wording import listed
 
 
 class Failures(NamedTuple):
-    """Links that are down or miscabled, and routers out of reach, that should not be."""
+    """The devices that are neither working nor asleep."""
 
     links: frozenset[str] = frozenset()
+    """Down or miscabled."""
     nodes: frozenset[str] = frozenset()
+    """Out of reach."""
+    lossy: frozenset[str] = frozenset()
+    shut: frozenset[str] = frozenset()
+    quarantined: frozenset[str] = frozenset()
+
+    @property
+    def all_links(self) -> frozenset[str]:
+        return self.links | self.lossy | self.shut
+
+    @property
+    def all_nodes(self) -> frozenset[str]:
+        return self.nodes | self.quarantined
 
     def __bool__(self) -> bool:
-        return bool(self.links or self.nodes)
+        return bool(self.all_links or self.all_nodes)
 
     def since(self, before: "Failures") -> str:
         """What has changed, in words."""
         changes = (
             ("router", self.nodes - before.nodes, "out of reach"),
             ("link", self.links - before.links, "down"),
-            ("router", before.nodes - self.nodes, "back"),
-            ("link", before.links - self.links, "back"),
+            ("link", self.lossy - before.lossy, "losing frames"),
+            ("link", self.shut - before.shut, "shut by the operator"),
+            ("router", self.quarantined - before.quarantined, "faulty"),
+            ("router", before.all_nodes - self.all_nodes, "back"),
+            ("link", before.all_links - self.all_links, "back"),
         )
         return ", and ".join(_clause(kind, names, now) for kind, names, now in changes if names)
 

@@ -1,17 +1,19 @@
 """The state of a link, and the table of its transitions.
 
 To add a state, give it a member of `LinkState`, its rows in `TRANSITIONS`, and its name for users
-in `SHOWN_AS`. Only `Fabric` applies the table. Other modules send it events.
+in `SHOWN_AS`. A new name also goes in `Shown` and in the map's style sheet.
+Only `Fabric` applies the table. Other modules send it events.
 """
 
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Literal, TypeAlias
 
-Shown: TypeAlias = Literal["on", "asleep", "waking", "failed"]
+Shown: TypeAlias = Literal["on", "asleep", "waking", "failed", "shut"]
 """A device's state as the pages and the metrics name it."""
 
-SHOWN_STATES: tuple[Shown, ...] = ("on", "asleep", "waking", "failed")
+NODE_STATES: tuple[Shown, ...] = ("on", "asleep", "waking", "failed")
+LINK_STATES: tuple[Shown, ...] = (*NODE_STATES, "shut")
 
 
 class LinkState(Enum):
@@ -31,6 +33,10 @@ class LinkState(Enum):
     """It is up again, and waits out the hold-down timer in case it flaps."""
     MISCABLED = auto()
     """LLDP shows that it does not lead where the network file says."""
+    LOSSY = auto()
+    """It has a carrier, and loses frames. Routes use it only where there is no other way."""
+    SHUT = auto()
+    """The operator has disabled one of its ports, and only the operator enables it again."""
 
 
 class LinkEvent(Enum):
@@ -47,25 +53,32 @@ class LinkEvent(Enum):
     WAKE_TIMED_OUT = auto()
     CABLING_WRONG = auto()
     CABLING_RIGHT = auto()
+    FRAMES_LOST = auto()
+    PROBES_PASS = auto()
+    SHUT = auto()
+    ENABLED = auto()
 
 
 _S, _E = LinkState, LinkEvent
-_TO_SLEEP = {_E.SLEEP: _S.ASLEEP, _E.FOUND_ASLEEP: _S.ASLEEP}
+_WHILE_AWAKE = {_E.SLEEP: _S.ASLEEP, _E.FOUND_ASLEEP: _S.ASLEEP, _E.SHUT: _S.SHUT}
+_WHILE_UP = {_E.CARRIER_LOST: _S.DOWN, _E.CABLING_WRONG: _S.MISCABLED, **_WHILE_AWAKE}
 
 TRANSITIONS: dict[LinkState, dict[LinkEvent, LinkState]] = {
-    _S.UNSEEN: {_E.CARRIER_UP: _S.ON, **_TO_SLEEP},
-    _S.ON: {_E.CARRIER_LOST: _S.DOWN, _E.CABLING_WRONG: _S.MISCABLED, **_TO_SLEEP},
+    _S.UNSEEN: {_E.CARRIER_UP: _S.ON, **_WHILE_AWAKE},
+    _S.ON: {_E.FRAMES_LOST: _S.LOSSY, **_WHILE_UP},
     _S.ASLEEP: {_E.WAKE: _S.WAKING},
-    _S.WAKING: {_E.WOKEN: _S.ON, _E.WAKE_TIMED_OUT: _S.UNWOKEN, _E.SLEEP: _S.ASLEEP},
-    _S.UNWOKEN: {_E.CARRIER_UP: _S.HELD_DOWN, **_TO_SLEEP},
-    _S.DOWN: {_E.CARRIER_UP: _S.HELD_DOWN, **_TO_SLEEP},
-    _S.HELD_DOWN: {
-        _E.HOLD_DOWN_OVER: _S.ON,
-        _E.CARRIER_LOST: _S.DOWN,
-        _E.CABLING_WRONG: _S.MISCABLED,
-        **_TO_SLEEP,
+    _S.WAKING: {
+        _E.WOKEN: _S.ON,
+        _E.WAKE_TIMED_OUT: _S.UNWOKEN,
+        _E.FRAMES_LOST: _S.LOSSY,
+        _E.SLEEP: _S.ASLEEP,
     },
-    _S.MISCABLED: {_E.CABLING_RIGHT: _S.ON, _E.CARRIER_LOST: _S.DOWN, **_TO_SLEEP},
+    _S.UNWOKEN: {_E.CARRIER_UP: _S.HELD_DOWN, **_WHILE_AWAKE},
+    _S.DOWN: {_E.CARRIER_UP: _S.HELD_DOWN, **_WHILE_AWAKE},
+    _S.HELD_DOWN: {_E.HOLD_DOWN_OVER: _S.ON, _E.FRAMES_LOST: _S.LOSSY, **_WHILE_UP},
+    _S.MISCABLED: {_E.CABLING_RIGHT: _S.ON, **_WHILE_UP},
+    _S.LOSSY: {_E.PROBES_PASS: _S.ON, **_WHILE_UP},
+    _S.SHUT: {_E.ENABLED: _S.DOWN, _E.FOUND_ASLEEP: _S.ASLEEP},
 }
 """By state and event, the next state. An event that a state has no row for changes nothing."""
 
@@ -78,9 +91,11 @@ SHOWN_AS: dict[LinkState, Shown] = {
     _S.DOWN: "failed",
     _S.HELD_DOWN: "failed",
     _S.MISCABLED: "failed",
+    _S.LOSSY: "failed",
+    _S.SHUT: "shut",
 }
 
-UNUSABLE = tuple(state for state, shown in SHOWN_AS.items() if shown == "failed")
+FAILED = tuple(state for state, shown in SHOWN_AS.items() if shown == "failed")
 """The states that routes must avoid, and that waking does not end."""
 
 
@@ -94,3 +109,7 @@ class LinkStatus:
     """While it wakes, when it should be up."""
     unanswered: set[int] = field(default_factory=set)
     """While it wakes, the switches that have yet to answer. Until they do, it is not late."""
+    is_proven: bool = False
+    """A probe has crossed it both ways since its carrier came up."""
+    probes_sent: int = 0
+    """They show in the ports' counters, and are no traffic."""

@@ -1,67 +1,56 @@
 """How a network's routers and links sit on real switches and ports."""
 
-from netmodel.errors import InputError
 from netmodel.network import Network, Node
+from ryuapp.openflow.messages import End
 
 
 class PortMap:
-    """Raises InputError if the network lacks what a live controller needs."""
+    """Lookups between a network and its switches. Every router has a dpid, and every link ports.
+
+    It is immutable. When discovery changes the network, the fabric gets a new one.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
         self.dpids: list[int] = []
         """By node index."""
-        self.ports: list[int] = []
-        """By arc: the port that it leaves through."""
         for node in network.nodes:
-            if node.dpid is None:
-                raise InputError(f"router {node.id!r} has no dpid, which the controller needs")
+            assert node.dpid is not None
             self.dpids.append(node.dpid)
-        for link in network.links:
-            if link.port_a is None or link.port_b is None:
-                raise InputError(f"link {link.id!r} needs port_a and port_b for the controller")
-            self.ports += [link.port_a, link.port_b]
         self.node_of = {dpid: node for node, dpid in enumerate(self.dpids)}
-        self.ends = [
-            (self.dpids[t], port) for t, port in zip(network.tails, self.ports, strict=True)
-        ]
+        self.ends: list[End] = []
         """By arc: the dpid and port that it leaves through."""
-        self.arc_at = {end: arc for arc, end in enumerate(self.ends)}
-        self.links = frozenset(network.link_index)
         self.links_at: dict[int, dict[str, int]] = {dpid: {} for dpid in self.dpids}
         """By dpid, each of its links with the port."""
-        for arc, (dpid, port) in enumerate(self.ends):
-            self.links_at[dpid][network.links[arc // 2].id] = port
-        self.owners = {
-            str(edge.prefix): index
-            for index, node in enumerate(network.nodes)
-            for edge in node.edge
-        }
-        """For each prefix, the index of the node that delivers it."""
-        self.ingress = sorted(set(self.owners.values()))
-        if len(self.ingress) < 2:
-            raise InputError(
-                "the controller needs an edge (port and prefix) on two or more routers"
-            )
+        for link in network.links:
+            for name, port in ((link.a, link.port_a), (link.b, link.port_b)):
+                assert port is not None
+                self.ends.append((self.dpid_of(name), port))
+                self.links_at[self.dpid_of(name)][link.id] = port
+        self.arc_at = {end: arc for arc, end in enumerate(self.ends)}
+        self.links = frozenset(network.link_index)
 
     def node(self, dpid: int) -> Node:
         return self.network.nodes[self.node_of[dpid]]
 
     def name(self, dpid: int) -> str:
-        return self.node(dpid).id
+        return self.node(dpid).id if dpid in self.node_of else f"dpid {dpid}"
+
+    def port_name(self, end: End) -> str:
+        dpid, port = end
+        return f"port {port} of {self.name(dpid)}"
 
     def dpid_of(self, name: str) -> int:
         return self.dpids[self.network.node_index[name]]
 
-    def link_ends(self, link_id: str) -> list[tuple[int, int]]:
+    def link_ends(self, link_id: str) -> list[End]:
         index = self.network.link_index[link_id]
         return self.ends[2 * index : 2 * index + 2]
 
-    def warnings(self) -> list[str]:
-        return [
-            f"the edge {edge.prefix} of {node.id!r} has no mac, so its packets leave with the "
-            "destination MAC that they came with, which ordinary hosts ignore"
-            for node in self.network.nodes
-            for edge in node.edge
-            if edge.mac is None
-        ]
+    def link_at(self, end: End) -> str | None:
+        arc = self.arc_at.get(end)
+        return None if arc is None else self.network.links[arc // 2].id
+
+    def far_end(self, end: End) -> End | None:
+        arc = self.arc_at.get(end)
+        return None if arc is None else self.ends[arc ^ 1]

@@ -3,17 +3,9 @@
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from ryuapp.openflow.messages import (
-    Action,
-    AddGroup,
-    Command,
-    DeleteGroup,
-    DeleteRule,
-    Group,
-    Match,
-    Port,
-    SetRule,
-)
+from ryuapp.openflow.features import Features
+from ryuapp.openflow.messages import AddGroup, Change, DeleteGroup, DeleteRule, Port, SetRule
+from ryuapp.openflow.rules import Group, Rules, Spread
 
 
 class SwitchState(Enum):
@@ -71,20 +63,39 @@ TO_BE_READ = (_S.READING, _S.SILENT, _S.BOOTING)
 
 
 @dataclass
+class Quarantine:
+    """Why routes avoid a switch that the controller can reach, and until when."""
+
+    reason: str
+    until: float
+
+
+@dataclass
 class Switch:
     """A switch's state, and its ports and tables as they were last known."""
 
     state: SwitchState = SwitchState.DISCONNECTED
+    since: float = 0.0
     ports: dict[int, Port] = field(default_factory=dict)
-    rules: dict[Match, Action] = field(default_factory=dict)
+    rules: Rules = field(default_factory=dict)
     groups: dict[int, Group] = field(default_factory=dict)
+    features: Features = field(default_factory=Features)
     connected: bool = False
     is_new: bool = True
     """It has not been read on this connection."""
+    quarantine: Quarantine | None = None
+    """This is apart from the state, since it lasts through read-backs and new connections."""
+    quarantines: int = 0
+    refused_at: float = -float("inf")
 
-    def record(self, command: Command) -> None:
-        """Note a command that the switch has confirmed."""
-        match command:
+    @property
+    def can_reflect(self) -> bool:
+        """Whether it can turn a probe around."""
+        return self.features.has("setting eth_src") and self.features.has("matching eth_src")
+
+    def record(self, change: Change) -> None:
+        """Note a change that the switch has confirmed."""
+        match change:
             case SetRule(match, action):
                 self.rules[match] = action
             case DeleteRule(match):
@@ -93,3 +104,5 @@ class Switch:
                 self.groups[number] = group
             case DeleteGroup(number):
                 self.groups.pop(number, None)
+                for match in [m for m, action in self.rules.items() if action == Spread(number)]:
+                    del self.rules[match]

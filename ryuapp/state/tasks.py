@@ -4,7 +4,7 @@ A task yields seconds to sleep, or orders to send. For orders it gets the replie
 SwitchError is raised in it.
 """
 
-from collections.abc import Callable, Generator, Hashable, Iterable
+from collections.abc import Callable, Generator, Hashable
 from dataclasses import dataclass, field
 from itertools import count
 from typing import TypeAlias, TypeVar
@@ -15,9 +15,21 @@ from ryuapp.openflow.messages import Batch, Command, Orders, Reply
 from ryuapp.state.fabric import Fabric
 from ryuapp.state.switches import SwitchEvent
 
+_TOKENS = count(1)  # A controller that takes over again may still hear replies to its old tasks.
+
+
+@dataclass(frozen=True)
+class Hurried:
+    """Orders that wait only briefly for the last switches, so that none holds up the rest."""
+
+    orders: Orders
+    accepts_gaps: bool = False
+    """The task gets whatever replies have come, errors and all, and nothing is raised in it."""
+
+
 _T = TypeVar("_T")
 Replies: TypeAlias = dict[int, Reply]
-Script: TypeAlias = Generator[Orders | float, Replies, _T]
+Script: TypeAlias = Generator[Orders | Hurried | float, Replies, _T]
 
 
 class SwitchError(GreenispError):
@@ -26,6 +38,15 @@ class SwitchError(GreenispError):
 
 class GoneError(SwitchError):
     """The connection that a command was sent on has ended."""
+
+
+class RefusedError(SwitchError):
+    """Every switch answered, and some with an error."""
+
+    def __init__(self, text: str, replies: list[Reply]) -> None:
+        super().__init__(text)
+        self.replies = replies
+        """Those with an error."""
 
 
 class Overtaken(Exception):
@@ -49,91 +70,127 @@ class _Task:
     script: Script[None]
     started: bool = False
     until: float | None = 0.0
+    """None once it has sent or heard something. Its patience then starts at the next tick."""
     patience_s: float = 0.0
+    accepts_gaps: bool = False
     waiting: dict[int, int] = field(default_factory=dict)
     """By token, the dpid that owes a reply."""
     replies: Replies = field(default_factory=dict)
-    faults: list[SwitchError] = field(default_factory=list)
+    gone: list[int] = field(default_factory=list)
 
 
 class Scheduler:
     """Runs tasks side by side. `crashed` is told of each that ends in an error."""
 
     def __init__(self, fabric: Fabric, crashed: Callable[[Hashable, Exception], None]) -> None:
-        self._fabric, self._crashed = fabric, crashed
+        self._fabric = fabric
+        self._crashed = crashed
         self._tasks: dict[Hashable, _Task] = {}
         self._askers: dict[int, _Task] = {}
-        self._tokens = count(1)
+        self._outbox: list[Batch] = []
 
     def ensure(self, name: Hashable, script: Script[None]) -> None:
         """Start a task, unless one of this name is still running."""
-        self._tasks.setdefault(name, _Task(name, script))
+        if name not in self._tasks:
+            task = self._tasks[name] = _Task(name, script)
+            self._run(task)
 
-    def notice(self, dpid: int, command: Command) -> Batch:
-        """A batch whose reply no one waits for."""
-        return Batch(next(self._tokens), dpid, [command])
+    def send(self, dpid: int, *commands: Command) -> None:
+        """Send commands that no one waits for."""
+        if self._is_connected(dpid):
+            self._outbox.append(Batch(None, dpid, list(commands)))
+
+    def take_outbox(self) -> list[Batch]:
+        batches, self._outbox = self._outbox, []
+        return batches
 
     def hear(self, reply: Reply) -> None:
+        """The task goes on at once, so that it sees the tables as they were at this reply."""
         if task := self._askers.pop(reply.token, None):
-            dpid = task.waiting.pop(reply.token)
-            task.replies[dpid] = reply
-            task.faults += (
-                SwitchError(f"{self._name(dpid)} answered {e}") for e in reply.errors[:1]
-            )
+            del task.waiting[reply.token]
+            task.replies[reply.dpid] = reply
             task.until = None if task.waiting else 0.0
+            self._run(task)
 
-    def lose(self, dpid: int, tasks: Iterable[_Task] | None = None) -> None:
-        for task in self._tasks.values() if tasks is None else tasks:
-            for token in [token for token, asked in task.waiting.items() if asked == dpid]:
-                self.hear(Reply(token))
-            if dpid in task.replies:  # What it said on a connection that is gone may not hold.
-                task.faults.append(GoneError(f"the connection to {self._name(dpid)} broke"))
+    def lose(self, dpid: int) -> None:
+        """A connection has ended. Even what was said on it may no longer hold."""
+        for task in self._tasks.values():
+            tokens = [token for token, asked in task.waiting.items() if asked == dpid]
+            for token in tokens:
+                del task.waiting[token]
+                del self._askers[token]
+            if tokens or dpid in task.replies:
+                task.replies.pop(dpid, None)
+                task.gone.append(dpid)
+                task.until = None if task.waiting else 0.0
 
-    def advance(self, now: float) -> list[Batch]:
-        """Run each script as far as it can go, and return what they want sent."""
-        batches = []
+    def advance(self) -> None:
+        """Run each task that is due as far as it can go."""
+        now = self._fabric.clock()
         for task in list(self._tasks.values()):
             if task.until is None:  # Sending takes time too, so patience starts after it.
                 task.until = now + task.patience_s
-            try:
-                while task.until is not None and now >= task.until:
-                    wish = self._resume(task)
-                    if isinstance(wish, dict):
-                        batches += self._ask(task, wish)
-                    else:
-                        task.until = now + wish
-            except StopIteration:
-                del self._tasks[task.name]
-            except Exception as error:
-                del self._tasks[task.name]
-                self._crashed(task.name, error)
-        return batches
+            elif now >= task.until:
+                self._run(task)
 
-    def _ask(self, task: _Task, orders: Orders) -> list[Batch]:
-        batches = [Batch(next(self._tokens), dpid, orders[dpid]) for dpid in orders]
-        task.waiting = {batch.token: batch.dpid for batch in batches}
-        self._askers |= dict.fromkeys(task.waiting, task)
-        task.until = None if batches else 0.0
-        sending_s = timers.TIMEOUT_PER_COMMAND_S * sum(map(len, orders.values()))
-        task.patience_s = self._fabric.hardware.switch_timeout_s + sending_s
-        gone = {dpid for dpid in orders if not self._fabric.switches[dpid].connected}
-        for dpid in gone:
-            self.lose(dpid, [task])
-        return [batch for batch in batches if batch.dpid not in gone]
+    def _run(self, task: _Task) -> None:
+        now = self._fabric.clock()
+        try:
+            while task.until is not None and now >= task.until:
+                wish = self._resume(task)
+                if isinstance(wish, dict | Hurried):
+                    self._ask(task, wish)
+                else:
+                    task.until = now + wish
+        except StopIteration:
+            del self._tasks[task.name]
+        except Exception as error:
+            del self._tasks[task.name]
+            self._crashed(task.name, error)
 
-    def _resume(self, task: _Task) -> Orders | float:
-        faults, replies = task.faults, task.replies
-        for token, dpid in task.waiting.items():
+    def _ask(self, task: _Task, wish: Orders | Hurried) -> None:
+        task.patience_s = self._fabric.hardware.switch_timeout_s
+        task.accepts_gaps = False
+        if isinstance(wish, Hurried):
+            task.patience_s = min(task.patience_s, timers.HURRY_S)
+            task.accepts_gaps = wish.accepts_gaps
+            wish = wish.orders
+        task.patience_s += timers.TIMEOUT_PER_COMMAND_S * sum(map(len, wish.values()))
+        for dpid, commands in wish.items():
+            if self._is_connected(dpid):
+                token = next(_TOKENS)
+                task.waiting[token] = dpid
+                self._askers[token] = task
+                self._outbox.append(Batch(token, dpid, commands))
+            else:
+                task.gone.append(dpid)
+        task.until = None if task.waiting else 0.0
+
+    def _resume(self, task: _Task) -> Orders | Hurried | float:
+        if not task.started:
+            task.started = True
+            return next(task.script)
+        error = None if task.accepts_gaps else self._error(task)
+        replies = task.replies
+        for token in task.waiting:
             del self._askers[token]
-            self._fabric.switch_event(dpid, SwitchEvent.TIMED_OUT)
-            faults.append(SwitchError(f"{self._name(dpid)} did not answer in time"))
-        task.waiting, task.faults, task.replies = {}, [], {}
-        if faults:
-            return task.script.throw(faults[0])
-        if task.started:
-            return task.script.send(replies)
-        task.started = True
-        return next(task.script)
+        task.waiting = {}
+        task.replies = {}
+        task.gone = []
+        return task.script.throw(error) if error else task.script.send(replies)
 
-    def _name(self, dpid: int) -> str:
-        return self._fabric.port_map.name(dpid)
+    def _error(self, task: _Task) -> SwitchError | None:
+        name = self._fabric.port_map.name
+        for dpid in task.waiting.values():
+            self._fabric.switch_event(dpid, SwitchEvent.TIMED_OUT)
+        if task.gone:
+            return GoneError(f"the connection to {name(task.gone[0])} broke")
+        if task.waiting:
+            return SwitchError(f"{name(min(task.waiting.values()))} did not answer in time")
+        if refusals := [reply for reply in task.replies.values() if reply.errors]:
+            first = refusals[0]
+            return RefusedError(f"{name(first.dpid)} answered {first.errors[0]}", refusals)
+        return None
+
+    def _is_connected(self, dpid: int) -> bool:
+        return dpid in self._fabric.switches and self._fabric.switches[dpid].connected

@@ -1,5 +1,10 @@
-"""Prometheus metrics, made from the latest snapshot at each scrape so that none goes stale."""
+"""Prometheus metrics, made from the latest snapshot at each scrape so that none goes stale.
 
+To add one, give it a `Definition` in `METRICS` and a row in docs/monitoring.md.
+"""
+
+import math
+import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -7,14 +12,17 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from netmodel.arrays import Floats
 from ryuapp.state.event_log import Alert
-from ryuapp.state.links import SHOWN_STATES, Shown
+from ryuapp.state.links import LINK_STATES, NODE_STATES, Shown
 from ryuapp.web.status import Status
 
 _Values = float | Mapping[tuple[str, ...], float] | None
 
 
 class Definition(NamedTuple):
+    """A metric, without its prefix."""
+
     name: str
     """A counter's ends in `_total`."""
     text: str
@@ -23,21 +31,31 @@ class Definition(NamedTuple):
     labels: tuple[str, ...] = ()
 
 
-def _counts(states: Mapping[str, Shown]) -> _Values:
-    return {(state,): list(states.values()).count(state) for state in SHOWN_STATES}
+def _counts(states: Mapping[str, Shown], kinds: tuple[Shown, ...]) -> _Values:
+    return {(kind,): list(states.values()).count(kind) for kind in kinds}
 
 
-def _utilization(status: Status) -> _Values:
-    network, used = status.network, () if status.utilization is None else status.utilization
+def _by_arc(status: Status, shares: Floats | None) -> _Values:
+    if shares is None:
+        return None
+    network = status.network
     return {
-        (network.links[arc // 2].id, network.nodes[network.tails[arc]].id): float(share)
-        for arc, share in enumerate(used)
+        (network.links[arc // 2].id, network.nodes[network.tails[arc]].id): share
+        for arc, share in enumerate(shares.tolist())
+        if not math.isnan(share)
     }
+
+
+def _age_s(moment: float | None) -> float | None:
+    """By the clock at the scrape. The snapshot's own clock would stop with a stuck loop."""
+    return None if moment is None else time.monotonic() - moment
 
 
 METRICS = (
     Definition(
-        "power_watts", "Modeled power of the devices that are not asleep", lambda s: s.power_w
+        "power_watts",
+        "Modeled power of the devices that are not asleep",
+        lambda s: None if s.is_standby else s.power_w,
     ),
     Definition(
         "full_power_watts", "Modeled power with everything on", lambda s: s.network.full_power_w
@@ -60,19 +78,25 @@ METRICS = (
     Definition(
         "nodes",
         "Routers that are on, asleep, waking or failed",
-        lambda s: _counts(s.nodes),
+        lambda s: _counts(s.nodes, NODE_STATES),
         ("state",),
     ),
     Definition(
         "links",
-        "Links that are on, asleep, waking or failed",
-        lambda s: _counts(s.links),
+        "Links that are on, asleep, waking, failed, or shut by the operator",
+        lambda s: _counts(s.links, LINK_STATES),
         ("state",),
     ),
     Definition(
         "link_utilization_ratio",
-        "Measured traffic followed along the installed routes, over capacity",
-        _utilization,
+        "What the link's ports have counted, over its capacity",
+        lambda s: _by_arc(s, s.utilization),
+        ("link", "source"),
+    ),
+    Definition(
+        "link_expected_utilization_ratio",
+        "The measured matrix followed along the routes, over capacity",
+        lambda s: _by_arc(s, s.expected_utilization),
         ("link", "source"),
     ),
     Definition(
@@ -87,8 +111,20 @@ METRICS = (
     Definition(
         "measurement_age_seconds",
         "Time since the latest whole measurement",
-        lambda s: s.now - s.measurement.ended if s.measurement else None,
+        lambda s: _age_s(s.measurement.ended if s.measurement else None),
     ),
+    Definition(
+        "poll_age_seconds", "Time since the latest completed poll", lambda s: _age_s(s.polled_at)
+    ),
+    Definition(
+        "decision_age_seconds",
+        "Time since the control loop last judged a measurement or finished a change",
+        lambda s: _age_s(s.decided_at),
+    ),
+    Definition(
+        "loop_age_seconds", "Time since the event loop last ran", lambda s: _age_s(s.now or None)
+    ),
+    Definition("poll_interval_seconds", "The polling period", lambda s: s.settings.poll_s),
     Definition(
         "solve_duration_seconds", "Time that the latest planning took", lambda s: s.totals.solve_s
     ),
@@ -118,7 +154,29 @@ METRICS = (
         "Internal tasks that crashed and were started again",
         lambda s: s.totals.task_crashes,
     ),
-    Definition("switches", "Switches in the network file", lambda s: len(s.network.nodes)),
+    Definition(
+        "stale_plans_total",
+        "Plans dropped because the traffic had changed",
+        lambda s: s.totals.stale_plans,
+    ),
+    Definition(
+        "table_repairs_total",
+        "Times that a switch's rules had vanished or changed",
+        lambda s: s.totals.table_repairs,
+    ),
+    Definition(
+        "packet_ins_total",
+        "Hosts' frames that reached the controller",
+        lambda s: s.totals.packet_ins,
+    ),
+    Definition(
+        "packet_ins_dropped_total",
+        "Frames that were over the limit for packet-ins",
+        lambda s: s.totals.packet_ins_dropped,
+    ),
+    Definition("standby", "1 while another controller holds the switches", lambda s: s.is_standby),
+    Definition("hosts", "Hosts that are known", lambda s: s.hosts),
+    Definition("switches", "Switches in the network", lambda s: len(s.network.nodes)),
     Definition(
         "switches_connected", "Switches with a control channel", lambda s: s.switches_connected
     ),
@@ -132,6 +190,8 @@ METRICS = (
 
 
 class StatusCollector(Collector):
+    """Reads one snapshot for each scrape."""
+
     def __init__(self, status: Callable[[], Status]) -> None:
         self._status = status
 
@@ -139,8 +199,11 @@ class StatusCollector(Collector):
         status = self._status()
         for name, text, read, labels in METRICS:
             kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-            family, values = kind(f"greenisp_{name}", f"{text}.", labels=labels), read(status)
-            if values is not None:
-                for key, value in values.items() if isinstance(values, Mapping) else [((), values)]:
+            family = kind(f"greenisp_{name}", f"{text}.", labels=labels)
+            values = read(status)
+            if isinstance(values, Mapping):
+                for key, value in values.items():
                     family.add_metric(key, value)
+            elif values is not None:
+                family.add_metric((), values)
             yield family

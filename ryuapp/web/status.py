@@ -4,6 +4,8 @@ import logging
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from netmodel.arrays import Floats
 from netmodel.network import Network
 from netmodel.plan import Plan
@@ -14,6 +16,8 @@ from ryuapp.telemetry.matrix import Measurement
 
 
 class Sample(NamedTuple):
+    """A point of the live page's charts."""
+
     time: float
     power_w: float
     total_mbps: float | None
@@ -22,20 +26,32 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Status:
+    """The controller at one tick. Times are those of its monotonic clock."""
+
     network: Network
     settings: Settings
     guard: float
+    topology: int = 0
+    """It grows each time that the network changes."""
+    network_file: Network | None = None
+    """The network with an edge for each known host."""
     now: float = 0.0
+    is_standby: bool = False
     ready: bool = False
     """The routes are in place, and no failure or surge is being dealt with."""
     switches_connected: int = 0
+    hosts: int = 0
     nodes: dict[str, Shown] = field(default_factory=dict)
     links: dict[str, Shown] = field(default_factory=dict)
     saved_w: float = 0.0
     energy_saved_j: float = 0.0
     measurement: Measurement | None = None
     utilization: Floats | None = None
-    """By arc: the measured traffic, followed along the installed routes."""
+    """By arc, as the ports count it. NaN is unknown."""
+    expected_utilization: Floats | None = None
+    """By arc: the measured matrix, followed along the routes."""
+    polled_at: float | None = None
+    decided_at: float | None = None
     plan: Plan | None = None
     """The plan in force, or in a dry run the one that would be."""
     totals: Totals = field(default_factory=Totals)
@@ -59,7 +75,11 @@ class Status:
 
     @property
     def peak_utilization(self) -> float | None:
-        return None if self.utilization is None else float(self.utilization.max())
+        return _peak(self.utilization)
+
+    @property
+    def expected_peak_utilization(self) -> float | None:
+        return _peak(self.expected_utilization)
 
     @property
     def total_mbps(self) -> float | None:
@@ -69,15 +89,19 @@ class Status:
         return Sample(self.now, self.power_w, self.total_mbps, self.peak_utilization)
 
     def as_json(self, now: float) -> dict[str, Any]:
-        measured, plan, used = self.measurement, self.plan, self.utilization
+        measured = self.measurement
+        plan = self.plan
         return {
             "network": self.network.name,
             "ready": self.ready,
+            "standby": self.is_standby,
             "dry_run": self.settings.dry_run,
             "protect": self.settings.planning.protect,
+            "routing": self.settings.planning.routing,
             "alpha": self.settings.planning.alpha,
             "guard": self.guard,
             "switches_connected": self.switches_connected,
+            "hosts": self.hosts,
             "power_w": self.power_w,
             "full_power_w": self.network.full_power_w,
             "energy_saved_j": self.energy_saved_j,
@@ -101,13 +125,22 @@ class Status:
             "alerts": self.alerts,
             "nodes": self.nodes,
             "links": self.links,
-            "utilization": None
-            if used is None
-            else dict(
-                zip(self.links, used.reshape(-1, 2).max(axis=1).round(4).tolist(), strict=True)
-            ),
+            "utilization": self._by_link(self.utilization),
+            "expected_utilization": self._by_link(self.expected_utilization),
             "decisions": [
                 {"age_s": now - time, "text": text, "level": logging.getLevelName(level).lower()}
                 for time, text, level in self.decisions
             ],
         }
+
+    def _by_link(self, by_arc: Floats | None) -> dict[str, float] | None:
+        """The busier direction of each link for which that is known."""
+        if by_arc is None:
+            return None
+        busier = np.fmax(by_arc[::2], by_arc[1::2]).round(4).tolist()
+        pairs = zip(self.network.link_index, busier, strict=True)
+        return {link: share for link, share in pairs if not np.isnan(share)}
+
+
+def _peak(by_arc: Floats | None) -> float | None:
+    return None if by_arc is None else float(np.nanmax(by_arc, initial=0))

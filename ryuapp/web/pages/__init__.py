@@ -30,6 +30,8 @@ def chart_library() -> str:
 
 
 def _map(network: Network) -> dict[str, Any]:
+    if not network.nodes:  # Discovery has found no switch yet.
+        return {"kind": "free", "nodes": [], "links": []}
     placed = places(network)
     seen: Counter[frozenset[str]] = Counter()
     links = []

@@ -18,8 +18,9 @@ function setStatus(className, text) {
 function showStatus(state) {
   const alerts = Object.values(state.alerts);
   if (alerts.length) setStatus("error", "✕ Needs attention");
+  else if (state.standby) setStatus("", "✓ Standing by while another controller holds the switches");
   else if (!state.plan) setStatus("warning", "▲ Waiting for switches");
-  else if (!state.ready) setStatus("warning", "▲ Waking and rerouting");
+  else if (!state.ready) setStatus("warning", "▲ Changing routes");
   else if (state.peak_utilization > state.alpha + 0.005) setStatus("warning", "▲ A link is over alpha");
   else if (!state.measurement) setStatus("warning", "▲ Waiting for a measurement");
   else setStatus("", `✓ No failure, and every link within alpha${state.dry_run ? " (dry run)" : ""}`);
@@ -72,7 +73,7 @@ async function update() {
   if (!state) {
     setStatus("error", `✕ Lost the controller${heardAt ? `: this is how things stood at ${clock(heardAt)}` : ""}`);
   } else if (state.page !== data.page) {
-    location.reload(); // Another controller has the address now, perhaps with another network.
+    location.reload(); // The network has changed, or another controller has the address now.
   } else {
     heardAt = Date.now();
     showState(state);

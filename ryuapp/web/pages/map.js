@@ -72,7 +72,7 @@ class NetworkMap {
   }
 
   draw() {
-    if (!this.nodes[0].state) return;
+    if (!this.nodes[0]?.state) return;
     const size = this.project();
     const roominess = (this.zoom * Math.min(...size)) / 560 / Math.sqrt(this.nodes.length);
     const radius = Math.min(8, Math.max(2.4, 48 * roominess));
@@ -144,6 +144,7 @@ class NetworkMap {
       item.append(text);
     };
     for (const state of ["on", "asleep", "waking", "failed"]) entry(state, state, 0, true);
+    if (data.page) entry("shut by the operator", "shut", 0, false); // A report has no such links.
     entry(`at alpha (${percent(this.alpha)})`, "on", this.alpha, false);
     entry("over alpha", "on", Infinity, false);
     if (this.kind === "rings") {

@@ -17,7 +17,7 @@ from ryuapp.forwarding import transition
 from ryuapp.forwarding.ordering import Turn
 from tests.support.networks import random_case, seeds
 from tests.support.rig import SETTINGS, Rig, ScriptedPlanner
-from tests.support.switches import FLOW_MOD, GROUP_MOD
+from tests.support.wire import FLOW_MOD, GROUP_MOD
 
 
 def random_problem(seed):
@@ -64,11 +64,11 @@ def assert_runs(rig, plan):
     network, by_dpid = rig.network, rig.model.switches
     for target, table in plan.routes.tables().items():
         owner = network.nodes[network.node_index[target]].dpid
-        address = next(address for dpid, _, address in rig.model.hosts if dpid == owner)
+        host = next(host for host in rig.model.hosts if host.dpid == owner)
         for node, hops in table.items():
             switch = by_dpid[network.nodes[network.node_index[node]].dpid]
             ports = {dict(rig.model.ends[link])[switch.dpid]: share for link, share in hops.items()}
-            found = switch.outputs(min(ports), address)
+            found = switch.outputs(min(ports), host)
             assert found == (
                 {p: s * SLOTS for p, s in ports.items()}
                 if ports.keys() - {min(ports)}
@@ -155,5 +155,5 @@ def test_a_new_controller_takes_over_in_the_middle_of_a_transition(seed):
     rig.run_until(lambda: len(rig.changes) >= enough or rig.totals.reconfigurations == 2)
     rig.start()
     rig.planner.plans.clear()
-    rig.run_until(lambda: rig.engine.status.ready)
-    assert rig.model.links_down() == rig.engine.status.plan.links_off
+    rig.run_until(lambda: rig.status.ready)
+    assert rig.model.links_down() == rig.status.plan.links_off

@@ -17,7 +17,9 @@ from tests.support.programs import ROOT
 
 @pytest.fixture(scope="module")
 def fetch():
-    status = sleeping().engine.status
+    rig = sleeping()
+    rig.run_for(2)
+    status = rig.status
     status = replace(status, network=replace(status.network, name="<b>lab</b>"))
     with listening("127.0.0.1:0", "--http") as listener, serving(listener, lambda: status):
 
@@ -40,6 +42,8 @@ def test_metrics(fetch):
     assert values["greenisp_links", "on"] == 2
     assert values["greenisp_links", "failed"] == 0
     assert values["greenisp_link_utilization_ratio", "a-cheap", "a"] == pytest.approx(0.1)
+    expected = values["greenisp_link_expected_utilization_ratio", "a-cheap", "a"]
+    assert expected == pytest.approx(0.1)
 
 
 def test_the_manual_lists_the_metrics_as_the_code_does():
