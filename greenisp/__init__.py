@@ -35,6 +35,7 @@ __all__ = [
     "simulate",
     "to_networkx",
     "verify",
+    "worst_case_utilization",
 ]
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
         simulate,
         to_networkx,
         verify,
+        worst_case_utilization,
     )
     from netmodel.errors import GreenispError, InputError, InvalidPlanError, NoPlanError
     from netmodel.network import Link, Network, Node

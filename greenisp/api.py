@@ -18,12 +18,16 @@ from netmodel.formats import load as readers
 from netmodel.formats import native
 from netmodel.formats.graphs import graph as graphs
 from netmodel.formats.reading import Notes, Reading
+from netmodel.link_loads import EstimatedTraffic
 from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.scenarios.day import paper_day
 from netmodel.traffic import Trace, Traffic
+from netmodel.verify import peak_utilization
 from netmodel.verify_claims import verify_claims
+from netmodel.worst_case import worst_case
 from optimizer import methods
+from optimizer.incumbent import PlanInterrupt
 from optimizer.online import simulation
 from optimizer.online.simulation import Simulation
 from optimizer.options import SERIES_GAP, Options, PolicyOptions
@@ -40,6 +44,7 @@ def load(
     load: float | None = None,
     alpha: float | None = None,
     seed: int = 0,
+    link_loads: _Path | None = None,
     **file_options: Any,
 ) -> tuple[Network, Traffic | Trace]:
     """Read a network and its traffic as the commands do, with the same options.
@@ -62,7 +67,8 @@ def load(
     except msgspec.ValidationError as error:
         raise InputError(str(error).replace("`$.", "`")) from None
     path = None if traffic is None else Path(traffic)
-    inputs = read_inputs(fspath(network), path, scale, load, alpha, seed, files)
+    loads = None if link_loads is None else Path(link_loads)
+    inputs = read_inputs(fspath(network), path, scale, load, alpha, seed, files, link_loads=loads)
     _log(inputs.notes)
     return inputs.network, inputs.traffic
 
@@ -102,7 +108,10 @@ def plan(network: Network, traffic: Traffic | Trace, options: Options | None = N
     (True, True)
     """
     matrix = _matrix(traffic)
-    return _measured(methods.plan(network, matrix, options or Options()), matrix)
+    try:
+        return _measured(methods.plan(network, matrix, options or Options()), matrix)
+    except PlanInterrupt as interrupt:
+        raise PlanInterrupt(_measured(interrupt.plan, matrix)) from None
 
 
 def _measured(plan: Plan, traffic: Traffic) -> Plan:
@@ -139,6 +148,16 @@ def restated(plan: Plan, traffic: Traffic, routing: str | None, limit_ms: float 
         network = plan.routes.network
         plan = replace(plan, routes=ecmp_routes(network, traffic.terminals(network), plan.links_on))
     return replace(plan, routing=terms.routing, max_added_delay_ms=terms.max_added_delay_ms)
+
+
+def worst_case_utilization(traffic: Traffic | Trace, plan: Plan, time_limit_s: float = 60) -> float:
+    """The most that any link could be loaded, under any matrix that fits the same link loads.
+
+    It is a proven upper bound, and exact unless time runs out. Known traffic has only itself.
+    """
+    matrix = _matrix(traffic)
+    case = worst_case(plan.routes, matrix, time_limit_s)
+    return case.utilization if case else peak_utilization(plan.routes, matrix)
 
 
 def _matrix(traffic: Traffic | Trace) -> Traffic:
@@ -185,7 +204,7 @@ def route(
     routing and the delay limit of the options.
     """
     asleep = frozenset(links_off)
-    if options.has_plain_routing:
+    if options.has_plain_routing and not isinstance(traffic, EstimatedTraffic):
         return plan_without(network, traffic, options, asleep)
     from optimizer.igp import planner  # Numba is slow to import.
 

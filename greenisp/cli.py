@@ -40,7 +40,11 @@ _EXAMPLES: dict[Callable[..., None], tuple[str, ...]] = {
     ),
     controller.wake: ("lab.json",),
     plan.plan: ("isp --scale 0.38 --out plan.json", "links.csv --protect link --report plan.html"),
-    simulate.simulate: ("isp:4/4 --load 0.8 --report day.html", "links.csv --traffic trace.csv"),
+    simulate.simulate: (
+        "isp:4/4 --load 0.8 --report day.html",
+        "links.csv --traffic trace.csv",
+        "links.csv --link-loads counters.csv --routing ecmp --schedule schedule.csv",
+    ),
     check.check: ("links.csv", "isp --scale 0.38 --plan plan.json"),
     export.export: ("isp:4/4 --load 0.8 --out small",),
     reproduce.reproduce: ("--quick",),

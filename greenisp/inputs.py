@@ -9,11 +9,14 @@ import numpy as np
 from greenisp.file_options import NO_FILE_OPTIONS, FileOptions
 from greenisp.hints import reading_with
 from netmodel.errors import InputError
+from netmodel.estimation import estimate
 from netmodel.formats.draft import remodeled
 from netmodel.formats.graphs.hub import is_in_hub, load_from_hub
 from netmodel.formats.load import load_network, load_profile, load_traffic
 from netmodel.formats.reading import Notes, Reading
 from netmodel.formats.source import blame
+from netmodel.formats.tables.link_loads import load_link_loads
+from netmodel.link_loads import EstimatedTraffic
 from netmodel.network import Network
 from netmodel.paths import require_connected
 from netmodel.power import PAPER
@@ -47,6 +50,13 @@ class Inputs:
     @property
     def first(self) -> Traffic:
         return self.traffic[0] if isinstance(self.traffic, Trace) else self.traffic
+
+    @property
+    def misfit(self) -> float | None:
+        """By what share the busiest estimate misses its link loads. None for known traffic."""
+        traffic = self.traffic
+        busiest = traffic[traffic.busiest] if isinstance(traffic, Trace) else traffic
+        return busiest.evidence.misfit if isinstance(busiest, EstimatedTraffic) else None
 
     def matrix(self) -> Traffic:
         """The one matrix to plan for."""
@@ -107,6 +117,7 @@ def read_inputs(
     *,
     needs_traffic: bool = True,
     has_profile: bool = False,
+    link_loads: Path | None = None,
 ) -> Inputs:
     """Read the network, read or invent its traffic, and scale that.
 
@@ -115,24 +126,31 @@ def read_inputs(
     """
     if scale is not None and load is not None:
         raise InputError("give --scale or --load, not both")
+    if traffic_path and link_loads:
+        raise InputError("give --traffic or --link-loads, not both")
     for option, factor in (("--scale", scale), ("--load", load)):
         if factor is not None and not 0 <= factor < math.inf:
             raise InputError(f"{option} must be 0 or more, not {factor}")
     reading = reading_with(files)
-    reading.expects_traffic = traffic_path is not None
+    reading.expects_traffic = bool(traffic_path or link_loads)
     network, traffic, alpha = read_network(
-        name, alpha, seed, reading, with_traffic=not traffic_path
+        name, alpha, seed, reading, with_traffic=not reading.expects_traffic
     )
     origin = name if is_builtin(name) else Path(name).name
     traffic_origin = "the network's own" if traffic else "gravity"
     if traffic_path:
         traffic = load_traffic(traffic_path, network, reading)
         traffic_origin = traffic_path.name
+    if link_loads:
+        loads = load_link_loads(link_loads, network, reading)
+        with blame(str(link_loads)):
+            network, traffic = estimate(network, loads, reading)
+        traffic_origin = f"estimated from {link_loads.name}"
     if scale is not None:
         traffic_origin += f", times {scale:g}"
     if not has_profile:
         reading.require_options_followed()
-    if traffic_path and traffic and scale is None and load is None:
+    if reading.expects_traffic and traffic and scale is None and load is None:
         _doubt_unit(network, traffic, reading)
     with blame(name):
         if traffic is None and not needs_traffic and _is_too_large_to_draw(network, reading):

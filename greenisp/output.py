@@ -1,8 +1,9 @@
 """How results are worded. Results go to standard output, and all else to standard error."""
 
 import json
+import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ if TYPE_CHECKING:  # It would load NumPy for `--help`.
     from netmodel.delay import Detour
     from netmodel.formats.reading import Notes
     from netmodel.network import Network
+    from netmodel.worst_case import WorstCase
 
 MODELED = "Watts come from a power model, not from a meter."
 
@@ -68,6 +70,40 @@ def delay_json(worst: "Detour | None") -> dict[str, Any]:
     return {
         "worst_added_delay_ms": worst.added if worst else 0.0,
         "worst_delay_pair": [worst.source, worst.target] if worst else None,
+    }
+
+
+def estimate(misfit: float | None) -> dict[str, str]:
+    """The fact that the traffic is an estimate, if it is, and how well that fits."""
+    if misfit is None:
+        return {}
+    return {"Estimate": f"by tomogravity; it fits the link loads to within {misfit:.1%}"}
+
+
+def worst_case(cases: "Sequence[WorstCase]") -> dict[str, str]:
+    """The fact that states the worst case of one plan, or the highest of a series."""
+    if not cases:
+        return {}
+    worst = max(cases, key=lambda case: case.utilization)
+    # It is a ceiling, so it is rounded up.
+    text = f"{math.ceil(worst.utilization * 1000 - 1e-3) / 1000:.1%} on {worst.link}, "
+    text += "under any matrix that fits the loads"
+    if not worst.is_exact:
+        text += "; time ran out, so that is an upper bound"
+    if not worst.is_all_measured:
+        whole = [case.utilization for case in cases if case.is_all_measured]
+        text += ". Some loads are missing"
+        text += f"; where none is, {max(whole):.1%}" if whole else ", and may be anything"
+    return {"Worst case": text}
+
+
+def loads_json(misfit: float | None, cases: "Sequence[WorstCase]") -> dict[str, Any]:
+    worst = max(cases, key=lambda case: case.utilization, default=None)
+    return {
+        "link_load_misfit": misfit,
+        "worst_case_utilization": worst.utilization if worst else None,
+        "worst_case_link": worst.link if worst else None,
+        "worst_case_is_exact": worst.is_exact if worst else None,
     }
 
 

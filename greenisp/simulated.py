@@ -29,12 +29,13 @@ def rows(result: Simulation) -> list[dict[str, Any]]:
             "timed_out": interval.timed_out,
             "reason": interval.reason,
             "worst_added_delay_ms": interval.worst_delay.added if interval.worst_delay else 0.0,
+            "worst_case_utilization": interval.worst_case and interval.worst_case.utilization,
         }
         for interval in result.intervals
     ]
 
 
-def summary(result: Simulation, tariff: Tariff) -> dict[str, Any]:
+def summary(result: Simulation, tariff: Tariff, misfit: float | None) -> dict[str, Any]:
     energy = result.energy
     return {
         "energy_kwh": energy.kwh,
@@ -48,6 +49,7 @@ def summary(result: Simulation, tariff: Tariff) -> dict[str, Any]:
         "max_added_delay_ms": result.options.max_added_delay_ms,
         "delay_cost_kwh": result.delay_cost_kwh,
         **output.delay_json(result.worst_delay),
+        **output.loads_json(misfit, result.worst_cases),
         "daily_kwh": energy.daily_kwh,
         "yearly_saved_kwh": energy.yearly_saved_kwh,
         "yearly_saved_eur": energy.yearly_saved_kwh * tariff.eur_per_kwh,
@@ -85,13 +87,14 @@ def warnings(result: Simulation) -> Iterator[str]:
         yield f"in {cut_short} of {total} intervals, the time limit cut the search short"
 
 
-def print_summary(result: Simulation, tariff: Tariff) -> None:
+def print_summary(result: Simulation, tariff: Tariff, misfit: float | None) -> None:
     energy = result.energy
     mean_w = 1000 / energy.hours
     money = f"{energy.yearly_saved_kwh * tariff.eur_per_kwh:,.0f} EUR"
     print_facts(
         {
             "Network": f"{result.network.name}, over {energy.hours:g} hours",
+            **output.estimate(misfit),
             **output.routing(result.options.routing),
             "Energy": f"{energy.kwh:,.1f} of {energy.full_kwh:,.1f} kWh",
             "Saving": output.saving(result.saving_by_class),
@@ -105,6 +108,7 @@ def print_summary(result: Simulation, tariff: Tariff) -> None:
             f"or {money} at {tariff.eur_per_kwh:g} a kWh",
             "Busiest link": f"{result.peak_utilization:.1%}; above alpha in "
             f"{result.share_over_alpha:.1%} of the intervals",
+            **output.worst_case(result.worst_cases),
             "Added delay": output.added_delay(result.network, result.worst_delay),
             **output.delay_limit(
                 result.options.max_added_delay_ms,

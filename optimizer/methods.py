@@ -5,13 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from netmodel.errors import InputError, NoPlanError, suggest
+from netmodel.link_loads import EstimatedTraffic
 from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
 from netmodel.verify import verify
 from optimizer.auto.planner import auto, protect
 from optimizer.incumbent import PlanInterrupt
-from optimizer.options import SERIES_GAP, Options
+from optimizer.options import PLAIN_ROUTING_ONLY, SERIES_GAP, Options
 from optimizer.paper.greedy import HEURISTICS, greedy
 from optimizer.paper.ilp.methods import exact, reduced, steiner
 from optimizer.problem import Problem
@@ -69,7 +70,9 @@ def plan(network: Network, traffic: Traffic, options: Options) -> Plan:
 
     On Ctrl-C, it raises PlanInterrupt with the best plan so far, if there is one.
     """
-    if not options.has_plain_routing:
+    is_estimate = isinstance(traffic, EstimatedTraffic)
+    needs_margin = is_estimate and options.method not in PLAIN_ROUTING_ONLY
+    if needs_margin or not options.has_plain_routing:
         from optimizer.igp import planner  # Numba is slow to import.
 
         return planner.plan(network, traffic, options, _as_a_step, method_named(options.method))

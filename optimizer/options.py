@@ -8,7 +8,7 @@ from netmodel.errors import InputError, suggest
 SOLVERS = ("cbc", "highs", "gurobi")
 PROTECTIONS = ("none", "link", "node")
 ROUTINGS = ("split", "ecmp")
-_SPLIT_ONLY = ("opt-v0", "opt-v1", "opt-v2", "opt-v3", "steiner")
+PLAIN_ROUTING_ONLY = ("opt-v0", "opt-v1", "opt-v2", "opt-v3", "steiner")
 SERIES_GAP = 0.005
 """Proving the last half percent would take most of the time of a long series."""
 
@@ -30,6 +30,8 @@ class Options:
     """`split` may choose any loop-free routes. `ecmp` takes those that OSPF or IS-IS would."""
     max_added_delay_ms: float | None = None
     """The most one-way delay that a pair with traffic may gain."""
+    worst_case: bool = False
+    """Keep within alpha under every matrix that fits the link loads, and not only the likely."""
     links_kept_on: frozenset[str] = frozenset()
     """Links that may not sleep in this plan."""
     links_off_now: frozenset[str] | None = None
@@ -58,19 +60,19 @@ class Options:
             raise InputError(
                 f"the limit on added delay must be 0 ms or more, not {self.max_added_delay_ms}"
             )
-        if self.method in _SPLIT_ONLY and not self.has_plain_routing:
+        if self.method in PLAIN_ROUTING_ONLY and not self.has_plain_routing:
             raise InputError(
-                f"{self.method} has no model of ECMP or of delay; use --method auto, or one of "
-                "the heuristics"
+                f"{self.method} has no model of ECMP, of delay or of a worst case; "
+                "use --method auto, or one of the heuristics"
             )
 
     @property
     def has_plain_routing(self) -> bool:
         """Whether any loop-free routes within alpha will do."""
-        return self.routing == "split" and self.max_added_delay_ms is None
+        return self.routing == "split" and self.max_added_delay_ms is None and not self.worst_case
 
     def with_plain_routing(self) -> "Options":
-        return replace(self, routing="split", max_added_delay_ms=None)
+        return replace(self, routing="split", max_added_delay_ms=None, worst_case=False)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ install_packages() {
     fi
     ((EUID == 0)) || sudo=(sudo)
     echo "Installing with ${sudo[*]:+sudo }apt-get: ${missing[*]}" >&2
-    if [[ ${missing[*]} =~ openvswitch|prometheus ]]; then
+    if [[ ${missing[*]} =~ openvswitch|prometheus|frr ]]; then
         echo "These may start system services, which greenisp does not use: you may disable them." >&2
     fi
     "${sudo[@]}" apt-get update -qq >&2

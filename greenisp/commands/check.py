@@ -10,10 +10,13 @@ from greenisp.commands import options as o
 from greenisp.file_options import NO_FILE_OPTIONS, FileOptions
 from netmodel.errors import InputError
 
+_WORST_CASE_S = 60.0
+
 
 def check(
     network: o.NetworkName,
     traffic: o.TrafficPath = None,
+    link_loads: o.LinkLoads = None,
     scale: o.Scale = None,
     load: o.Load = None,
     alpha: o.Alpha = None,
@@ -39,29 +42,43 @@ def check(
     from greenisp.api import load_plan, restated, verify
     from greenisp.inputs import read_inputs
     from netmodel.delay import worst_added_delay
+    from netmodel.worst_case import worst_case
 
     if not plan and (routing or max_added_delay is not None):
         raise InputError("--routing and --max-added-delay are terms for a plan; give --plan too")
     inputs = read_inputs(
-        network, traffic, scale, load, alpha, seed, files, needs_traffic=plan is not None
+        network,
+        traffic,
+        scale,
+        load,
+        alpha,
+        seed,
+        files,
+        needs_traffic=plan is not None,
+        link_loads=link_loads,
     )
     net = inputs.network
     result = summary.figures(inputs)
     facts = {label: "\n".join(lines) for label, lines in summary.facts(inputs, result).items()}
+    result["link_load_misfit"] = inputs.misfit
+    facts |= output.estimate(inputs.misfit)
     matrix = inputs.matrix() if plan else inputs.first
     output.tell(inputs.notes)
     if plan:
         stated = restated(load_plan(plan, net), matrix, routing, max_added_delay)
         peak = verify(net, matrix, stated, alpha)
         worst_delay = worst_added_delay(stated.routes, matrix)
+        case = worst_case(stated.routes, matrix, _WORST_CASE_S)
+        cases = [case] if case else []
         result["plan"] = {
             "power_w": stated.power_w,
             "peak_utilization": peak,
             "routing": stated.routing,
             **output.delay_json(worst_delay),
+            **output.loads_json(inputs.misfit, cases),
         }
         facts["Plan"] = f"valid: {output.watts(stated.power_w)}, busiest link at {peak:.1%}"
-        facts |= output.routing(stated.routing)
+        facts |= output.routing(stated.routing) | output.worst_case(cases)
         facts["Added delay"] = output.added_delay(net, worst_delay)
     if as_json:
         output.print_json(result, inputs.notes)

@@ -17,6 +17,7 @@ def export(
         Path, Option(metavar="DIR", help="The folder for network.json and traffic.csv.")
     ],
     traffic: o.TrafficPath = None,
+    link_loads: o.LinkLoads = None,
     scale: o.Scale = None,
     load: o.Load = None,
     alpha: o.Alpha = None,
@@ -30,12 +31,12 @@ def export(
     from netmodel.formats.native import write_network
 
     paths = {"network": out / "network.json", "traffic": out / "traffic.csv"}
-    for given in (Path(network), traffic, files.nodes):
+    for given in (Path(network), traffic, link_loads, files.nodes):
         if given and given.resolve() in (file.resolve() for file in paths.values()):
             raise InputError(
                 f"the export would overwrite its own input {given}; choose another --out"
             )
-    inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
+    inputs = read_inputs(network, traffic, scale, load, alpha, seed, files, link_loads=link_loads)
     output.tell(inputs.notes)
     write_network(inputs.network, paths["network"])
     write_traffic(inputs.traffic, paths["traffic"])

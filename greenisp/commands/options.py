@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from netmodel.errors import InputError
+
 NetworkName = Annotated[
     str,
     Argument(
@@ -14,6 +16,14 @@ NetworkName = Annotated[
 ]
 TrafficPath = Annotated[
     Path | None, Option("--traffic", help="A matrix or a trace: a file, a folder or an archive.")
+]
+LinkLoads = Annotated[
+    Path | None,
+    Option("--link-loads", help="In place of --traffic: measured loads, by link or by interface."),
+]
+WorstCase = Annotated[
+    bool,
+    Option("--worst-case", help="Keep within alpha under every matrix that fits the link loads."),
 ]
 ProfilePath = Annotated[
     Path | None,
@@ -116,3 +126,8 @@ Dask = Annotated[
 ]
 
 DEFAULT_HTTP = "127.0.0.1:9653"
+
+
+def require_loads(link_loads: Path | None, worst_case: bool) -> None:
+    if worst_case and link_loads is None:
+        raise InputError("--worst-case is for traffic that is known from --link-loads alone")

@@ -15,12 +15,14 @@ from optimizer.options import Options
 def plan(
     network: o.NetworkName,
     traffic: o.TrafficPath = None,
+    link_loads: o.LinkLoads = None,
     scale: o.Scale = None,
     load: o.Load = None,
     alpha: o.Alpha = None,
     protect: o.Protect = Options.protect,
     routing: o.Routing = Options.routing,
     max_added_delay: o.MaxAddedDelay = None,
+    worst_case: o.WorstCase = False,
     method: o.Method = Options.method,
     solver: o.Solver = Options.solver,
     time_limit: o.TimeLimit = Options.time_limit_s,
@@ -40,11 +42,13 @@ def plan(
     from netmodel.formats.native import plan_summary
     from netmodel.formats.writing import require_writable
     from netmodel.measures import energy_per_bit_j, network_load, saving_by_class
+    from netmodel.worst_case import worst_case as bound_the_load
     from optimizer.incumbent import PlanInterrupt
 
     require_writable(out, report)
+    o.require_loads(link_loads, worst_case)
     tariff = Tariff(price, carbon)
-    inputs = read_inputs(network, traffic, scale, load, alpha, seed, files)
+    inputs = read_inputs(network, traffic, scale, load, alpha, seed, files, link_loads=link_loads)
     options = Options(
         method,
         inputs.alpha,
@@ -55,6 +59,7 @@ def plan(
         protect,
         routing=routing,
         max_added_delay_ms=max_added_delay,
+        worst_case=worst_case,
     )
     output.warn_of_idle_limit(inputs.notes, inputs.network, max_added_delay)
     matrix = inputs.matrix()
@@ -66,12 +71,14 @@ def plan(
         result, is_interrupted = interrupt.plan, True
         output.warn(inputs.notes, "Ctrl-C ended the search; this is the best plan so far")
     worst_delay = worst_added_delay(result.routes, matrix)
+    case = bound_the_load(result.routes, matrix, time_limit)
+    cases = [case] if case else []
     if out:
         api.save_plan(result, out)
     if report:
         from greenisp.report import page, sources
 
-        frames = sources.of_plan(result, matrix, seed)
+        frames = sources.of_plan(result, matrix, seed, case)
         page.write_report(report, "plan", frames, inputs, options, tariff, {})
     if as_json:
         measures = {
@@ -81,6 +88,7 @@ def plan(
             "protection_cost_w": result.protection_cost_w,
             "delay_cost_w": result.delay_cost_w,
             **output.delay_json(worst_delay),
+            **output.loads_json(inputs.misfit, cases),
         }
         output.print_json(plan_summary(result) | measures, inputs.notes)
     else:
@@ -91,6 +99,7 @@ def plan(
         output.print_facts(
             {
                 "Network": f"{inputs.network.name}, carrying {output.rate(matrix.total_mbps)}",
+                **output.estimate(inputs.misfit),
                 **output.routing(routing),
                 "Asleep": f"{len(result.nodes_off)} of {nodes} routers, "
                 f"{len(result.links_off)} of {links} links",
@@ -100,6 +109,7 @@ def plan(
                     protect, result.protection_cost_w, result.power_w, result.full_power_w
                 ),
                 "Busiest link": f"{result.peak_utilization:.1%} (alpha is {result.alpha:.0%})",
+                **output.worst_case(cases),
                 "Added delay": output.added_delay(inputs.network, worst_delay),
                 **output.delay_limit(
                     max_added_delay, result.delay_cost_w, result.power_w, result.full_power_w

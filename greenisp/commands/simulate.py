@@ -24,6 +24,7 @@ class PolicyName(StrEnum):
 def simulate(
     network: o.NetworkName,
     traffic: o.TrafficPath = None,
+    link_loads: o.LinkLoads = None,
     profile: o.ProfilePath = None,
     scale: o.Scale = None,
     load: o.Load = None,
@@ -40,6 +41,7 @@ def simulate(
     protect: o.Protect = Options.protect,
     routing: o.Routing = Options.routing,
     max_added_delay: o.MaxAddedDelay = None,
+    worst_case: o.WorstCase = False,
     method: o.Method = Options.method,
     solver: o.Solver = Options.solver,
     time_limit: o.TimeLimit = Options.time_limit_s,
@@ -72,6 +74,7 @@ def simulate(
     from optimizer.online import simulation
     from optimizer.runtime.parallel import executor_for
 
+    o.require_loads(link_loads, worst_case)
     tariff = Tariff(price, carbon)
     rules = PolicyOptions(interval, min_dwell, headroom, guard, max_changes)
     if policy is PolicyName.live and (jobs > 1 or dask):
@@ -81,7 +84,15 @@ def simulate(
     require_writable(csv, schedule, report)
     method_named(method)
     inputs = read_inputs(
-        network, traffic, scale, load, alpha, seed, files, has_profile=bool(profile)
+        network,
+        traffic,
+        scale,
+        load,
+        alpha,
+        seed,
+        files,
+        has_profile=bool(profile),
+        link_loads=link_loads,
     )
     options = Options(
         method,
@@ -93,6 +104,7 @@ def simulate(
         protect,
         routing=routing,
         max_added_delay_ms=max_added_delay,
+        worst_case=worst_case,
     )
     output.warn_of_idle_limit(inputs.notes, inputs.network, max_added_delay)
     trace = inputs.day(profile)
@@ -118,6 +130,6 @@ def simulate(
         how = simulated.policy_words(rules if policy is PolicyName.live else None)
         page.write_report(report, "simulation", frames, inputs, options, tariff, {"Policy": how})
     if as_json:
-        output.print_json(simulated.summary(result, tariff), inputs.notes)
+        output.print_json(simulated.summary(result, tariff, inputs.misfit), inputs.notes)
     else:
-        simulated.print_summary(result, tariff)
+        simulated.print_summary(result, tariff, inputs.misfit)

@@ -24,6 +24,7 @@ def answer(frames: Frames, inputs: Inputs, options: Options, tariff: Tariff) -> 
         "Power figures": _power_source(inputs),
         "Price in delay": _delay(frames),
         "Risk of congestion": _congestion(frames, options),
+        **output.worst_case(frames.worst_cases),
         "Risk from a failure": _failure(frames, options),
     }
 

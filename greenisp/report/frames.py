@@ -16,6 +16,7 @@ from netmodel.plan import Routes
 from netmodel.price import Appraiser, Price
 from netmodel.traffic import Traffic
 from netmodel.wording import asleep
+from netmodel.worst_case import WorstCase
 
 _MOST_CELLS = 500_000
 """Devices times map frames. Beyond this, the slider skips intervals."""
@@ -39,6 +40,7 @@ class Frame:
     routes: Routes | None = None
     """None where they are not known, as in an emulation."""
     delay_cost_w: float = 0.0
+    worst_case: WorstCase | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ class Frames:
         self.knows_routes = False
         self.worst_delay: Detour | None = None
         self.worst_stretch: Detour | None = None
+        self.worst_cases: list[WorstCase] = []
         self.opening: int | None = None
         """Which of the maps is the first that has traffic."""
         self.changes: Counter[str] = Counter()
@@ -87,6 +90,8 @@ class Frames:
             self.saved_j[name] = self.saved_j.get(name, 0) + watts * frame.seconds
         self.protection_cost_j += frame.protection_cost_w * frame.seconds
         self.delay_cost_j += frame.delay_cost_w * frame.seconds
+        if frame.worst_case:
+            self.worst_cases.append(frame.worst_case)
         if frame.routes:
             self._note_detours(frame.routes, frame.traffic)
         sleepers = {f"router {name}" for name in frame.nodes_off}

@@ -14,6 +14,7 @@ from greenisp.report.answer import answer
 from greenisp.report.frames import Frames
 from netmodel.formats.writing import replacing
 from netmodel.tariff import Tariff
+from netmodel.traffic import Traffic
 from optimizer.methods import plan
 from optimizer.options import Options
 from ryuapp.web import pages
@@ -53,6 +54,7 @@ def write_report(
         f"and {len(network.links):,} links",
         "Traffic": f"{inputs.traffic_origin}: "
         f"up to {output.rate(max(row.total_mbps or 0 for row in rows))}",
+        **output.estimate(inputs.misfit),
         **more,
         "Planning": f"{options.method}, with alpha {options.alpha:g}, "
         f"{options.routing} routing, protection {options.protect}, "
@@ -99,4 +101,5 @@ def write_report(
 def _floor_w(inputs: Inputs, options: Options) -> float:
     """A bound that holds under any traffic."""
     idle = replace(options.with_plain_routing(), method="auto", protect="none", gap=0.001)
-    return plan(inputs.network, inputs.first.scaled(0), idle).lower_bound_w or 0.0
+    silence = Traffic(inputs.first.nodes, inputs.first.mbps * 0)
+    return plan(inputs.network, silence, idle).lower_bound_w or 0.0

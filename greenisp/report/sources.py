@@ -9,12 +9,13 @@ from netmodel.plan import Plan
 from netmodel.scenarios.day import MIDNIGHT
 from netmodel.traffic import Trace, Traffic
 from netmodel.verify import utilization
+from netmodel.worst_case import WorstCase
 from optimizer.online.simulation import Interval
 
 _DAY_S = 86_400.0
 
 
-def of_plan(plan: Plan, traffic: Traffic, seed: int) -> Frames:
+def of_plan(plan: Plan, traffic: Traffic, seed: int, worst_case: WorstCase | None) -> Frames:
     """A lone plan is shown as if it held for a day."""
     network = plan.routes.network
     used = utilization(plan.routes, traffic)
@@ -31,6 +32,7 @@ def of_plan(plan: Plan, traffic: Traffic, seed: int) -> Frames:
         protection_cost_w=plan.protection_cost_w,
         routes=plan.routes,
         delay_cost_w=plan.delay_cost_w,
+        worst_case=worst_case,
     )
     frames.add(frame)
     return frames
@@ -53,6 +55,7 @@ def recorded(intervals: Iterable[Interval], trace: Trace, frames: Frames) -> Ite
             reason=interval.reason,
             routes=interval.routes,
             delay_cost_w=interval.delay_cost_w,
+            worst_case=interval.worst_case,
         )
         frames.add(frame)
         yield interval

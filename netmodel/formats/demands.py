@@ -195,7 +195,7 @@ class Demands:
             _Matrices(self, slots),
             np.ones(len(slots)),
             totals_mbps,
-            self._seconds(times),
+            durations_s(times, self._notes),
         )
 
     def _plausible(self, slots: list[Slot]) -> Mask:
@@ -207,16 +207,15 @@ class Demands:
             )
         return plausible
 
-    def _seconds(self, times: Sequence[datetime]) -> Floats:
-        """A matrix holds until the next, but not across a gap: a step much longer than is usual."""
-        steps = np.diff([time.timestamp() for time in times])
-        usual = median_low(steps.tolist())
-        if (gaps := steps > 1.5 * usual).any():
-            hours = (steps[gaps] - usual).sum() / 3600
-            self._notes.warn(
-                f"{hours:g} hours are missing, in {gaps.sum()} gaps; they count for nothing"
-            )
-        return np.append(np.where(gaps, usual, steps), usual)
+
+def durations_s(times: Sequence[datetime], notes: Notes) -> Floats:
+    """A matrix holds until the next, but not across a gap: a step much longer than is usual."""
+    steps = np.diff([time.timestamp() for time in times])
+    usual = median_low(steps.tolist())
+    if (gaps := steps > 1.5 * usual).any():
+        hours = (steps[gaps] - usual).sum() / 3600
+        notes.warn(f"{hours:g} hours are missing, in {gaps.sum()} gaps; they count for nothing")
+    return np.append(np.where(gaps, usual, steps), usual)
 
 
 def _time(slot: Slot) -> datetime:

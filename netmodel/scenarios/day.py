@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from netmodel.link_loads import EstimatedTrace, EstimatedTraffic
 from netmodel.traffic import Trace, Traffic
 
 MIDNIGHT = datetime(2012, 1, 2, tzinfo=UTC)
@@ -29,7 +30,10 @@ class Profile:
         rest_of_day_s = _DAY_S - seconds.sum()
         seconds = np.append(seconds, rest_of_day_s if rest_of_day_s > 0 else seconds[-1])
         matrices = [peak.mbps] * len(factors)
-        return Trace(self.times, peak.nodes, matrices, factors, peak.total_mbps * factors, seconds)
+        series = self.times, peak.nodes, matrices, factors, peak.total_mbps * factors, seconds
+        if isinstance(peak, EstimatedTraffic):
+            return EstimatedTrace(*series, estimate=lambda _: peak)
+        return Trace(*series)
 
 
 def paper_day() -> Profile:

@@ -9,6 +9,7 @@ import numpy as np
 from netmodel.arrays import Floats, Ints, Mask
 from netmodel.paths import NO_ARC, cheapest_forest
 from netmodel.plan import Routes
+from optimizer.igp.risk import risk_of
 from optimizer.igp.state import Igp, State
 from optimizer.problem import Problem
 from optimizer.routing.capacity import OverloadError
@@ -33,6 +34,7 @@ class Judge(ABC):
         self.problem = problem
         self.igp = igp
         self._budget_ms = delay_budget_ms(problem)
+        self.risk = risk_of(problem, igp)
 
     @abstractmethod
     def everything(self) -> State:
@@ -46,9 +48,9 @@ class Judge(ABC):
     def without(self, state: State, links: Ints) -> State | None:
         """The state with these links asleep too, if that passes the quick tests."""
 
+    @abstractmethod
     def confirms(self, state: State, deadline: float) -> bool:
         """Whether a state that has passed the quick tests passes the slow ones, in time."""
-        return True
 
     @abstractmethod
     def routes(self, state: State) -> Routes:
@@ -60,6 +62,9 @@ class Judge(ABC):
         """The state of these links, if it passes all tests. `routes` are known to fit on them."""
         state = self.passed(self.igp.converged(links_on))
         return state if state and self.confirms(state, deadline) else None
+
+    def _fits(self, state: State) -> bool:
+        return bool(state.utilization.max(initial=0) <= self.problem.options.alpha + SLACK)
 
     def _is_prompt(self, state: State) -> bool:
         return self._budget_ms is None or bool((state.delay_ms() <= self._budget_ms).all())
@@ -81,7 +86,9 @@ class EcmpJudge(Judge):
         super().__init__(problem, Igp(problem))
         self.failures = Failures(problem, self.igp)
         cells = problem.demand.size * len(problem.network.links)
-        self.is_slow_to_confirm = bool(self.failures.names) and cells > _QUICK_CELLS
+        self.is_slow_to_confirm = bool(self.failures.names or self.risk) and cells > _QUICK_CELLS
+        self.is_slow_to_confirm |= problem.options.worst_case
+        self._is_safe: dict[bytes, bool] = {}
         self._limit = problem.options.alpha + SLACK
 
     def everything(self) -> State:
@@ -104,8 +111,7 @@ class EcmpJudge(Judge):
         )
 
     def passed(self, state: State) -> State | None:
-        fits = state.utilization.max(initial=0) <= self._limit
-        return state if fits and state.connects and self._is_prompt(state) else None
+        return state if self._fits(state) and state.connects and self._is_prompt(state) else None
 
     def without(self, state: State, links: Ints) -> State | None:
         used, cut = state.after(links, most_cut=0)
@@ -119,7 +125,14 @@ class EcmpJudge(Judge):
         return trial
 
     def confirms(self, state: State, deadline: float) -> bool:
-        return self.failures.survives_all(state, deadline)
+        if not self.failures.survives_all(state, deadline):
+            return False
+        if self.risk is None:
+            return True
+        key = np.packbits(state.links_on).tobytes()
+        if key not in self._is_safe:
+            self._is_safe[key] = self.risk.allows(state.ecmp_routes(), deadline)
+        return self._is_safe[key]
 
     def routes(self, state: State) -> Routes:
         return equal_cost_routes(self.problem.network, self.problem.terminals, state.links_on)
@@ -161,6 +174,8 @@ class Failures:
 
     def survives_nearby(self, state: State, links: Ints) -> bool:
         """Try the likeliest failures: on the way around links that just slept, and recent ones."""
+        if not self.names:
+            return True
         network = self._problem.network
         awake = np.zeros(len(network.nodes), dtype=bool)
         awake[network.tails[np.repeat(state.links_on, 2)]] = True

@@ -1,119 +1,29 @@
-"""Split routing within a limit on delay.
+"""A split routing within a limit on delay.
 
 Finding one is NP-hard, since the limit binds the longest route of a pair and not a mean. So this
-judge may refuse links that have one, and never accepts links that have none.
+is a heuristic: the routes that it returns keep to the limit, but it may miss some that do.
 """
 
 import time
-from copy import copy
-from dataclasses import replace
 
 import highspy
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from netmodel.arrays import Floats, Ints, Mask
-from netmodel.errors import NoPlanError
 from netmodel.paths import cheapest_forest
 from netmodel.plan import Routes
-from netmodel.verify import peak_utilization
-from optimizer.igp.judges import SLACK, Judge
-from optimizer.igp.state import Igp, State
+from optimizer.igp.state import State
 from optimizer.problem import Problem
-from optimizer.routing.capacity import require_fit
-from optimizer.routing.ecmp import equal_cost_routes
-from optimizer.routing.multicommodity import route
 from optimizer.routing.shares import shares_of
 
-_HOP_MS = 1e-5
+HOP_MS = 1e-5
 """Routing weights must be above 0, even on links that have no length."""
 _MOST_VARIABLES = 30_000
 _MOST_ROUNDS = 25
-_MOST_REMEMBERED_HOPS = 5_000_000
 
 
-class LowDelayJudge(Judge):
-    """Its states hold the paths of least delay. If those are too slow, so are all others."""
-
-    def __init__(self, problem: Problem) -> None:
-        network = problem.network
-        self._weight = network.arc_delay_ms + _HOP_MS
-        super().__init__(problem, Igp(problem, self._weight))
-        links = (
-            replace(link, weight=float(weight), weight_back=None)
-            for link, weight in zip(network.links, self._weight[::2], strict=True)
-        )
-        self._by_delay = copy(problem)
-        self._by_delay.network = replace(network, links=tuple(links))
-        self._judged: dict[bytes, Routes | None] = {}
-        """What the LP said of sets of links. A search meets the same ones again and again."""
-
-    def everything(self) -> State:
-        problem = self.problem
-        state = self.approved(problem.everything, problem.deadline)
-        if state:
-            return state
-        # ECMP under the network's own weights is the baseline, so it adds no delay at all.
-        usual = equal_cost_routes(problem.network, problem.terminals, problem.everything)
-        if peak_utilization(usual, problem.traffic) <= problem.options.alpha + SLACK:
-            return replace(self.igp.converged(problem.everything), routes=usual)
-        require_fit(problem)
-        raise NoPlanError(
-            f"even with everything on, no routing was found that keeps within alpha "
-            f"{problem.options.alpha:g} and adds at most {problem.options.max_added_delay_ms:g} "
-            "ms; raise --max-added-delay, --alpha or --time-limit"
-        )
-
-    def approved(
-        self, links_on: Mask, deadline: float, routes: Routes | None = None
-    ) -> State | None:
-        state = super().approved(links_on, deadline)
-        if state is None and routes and self._are_prompt(routes):
-            return replace(self.igp.converged(links_on), routes=routes)
-        return state
-
-    def passed(self, state: State) -> State | None:
-        if not (state.connects and self._is_prompt(state)):
-            return None
-        if state.utilization.max(initial=0) <= self.problem.options.alpha + SLACK:
-            return state
-        key = np.packbits(state.links_on).tobytes()
-        if key not in self._judged:
-            if len(self._judged) * self.problem.demand.size > _MOST_REMEMBERED_HOPS:
-                self._judged.clear()
-            self._judged[key] = self._spread(state)
-        routes = self._judged[key]
-        return replace(state, routes=routes) if routes else None
-
-    def without(self, state: State, links: Ints) -> State | None:
-        if state.after(links, most_cut=0)[1]:
-            return None
-        trial = state.without(links)
-        if state.routes and trial.links_on[state.routes.shares.indices // 2].all():
-            return replace(trial, routes=state.routes)
-        return self.passed(trial)
-
-    def routes(self, state: State) -> Routes:
-        routes = state.routes or equal_cost_routes(
-            self._by_delay.network, self.problem.terminals, state.links_on
-        )
-        return replace(routes, network=self.problem.network)
-
-    def _are_prompt(self, routes: Routes) -> bool:
-        assert self._budget_ms is not None
-        return bool((_longest_ms(routes)[0] <= self._budget_ms).all())
-
-    def _spread(self, state: State) -> Routes | None:
-        """Routes that are least in mean delay within alpha, if no pair's longest is too long."""
-        assert self._budget_ms is not None
-        deadline = self.problem.deadline
-        routes = route(self._by_delay, state.links_on, deadline)
-        if routes is None or self._are_prompt(routes):
-            return routes
-        return _DetourLp(self._by_delay, state, self._budget_ms).solve(deadline)
-
-
-class _DetourLp:
+class DetourLp:
     """The multicommodity flow LP over the arcs whose detour alone is within the limit.
 
     Detours that are each short enough may add up to too much. The largest on each such route is
@@ -132,7 +42,7 @@ class _DetourLp:
         with np.errstate(invalid="ignore"):  # Routers with no path have infinite costs.
             self._detour_ms: Floats = cost[:, heads] + network.arc_weight - cost[:, tails]
             spare_ms: Floats = budget_ms - state.delay_ms()
-            usable &= self._detour_ms <= spare_ms[:, tails] + len(network.nodes) * _HOP_MS
+            usable &= self._detour_ms <= spare_ms[:, tails] + len(network.nodes) * HOP_MS
         usable[~problem.demand.any(axis=1)] = False
         self._rows, self._arcs = np.nonzero(usable)
 
@@ -153,10 +63,10 @@ class _DetourLp:
             values = np.array(lp.getSolution().col_value)
             flows = csr_array((values, (self._rows, self._arcs)), shape=self._detour_ms.shape)
             routes = Routes(network, terminals, shares_of(network, terminals, flows, forest))
-            longest_ms, slowest_arc = _longest_ms(routes)
-            if (longest_ms <= self._budget_ms).all():
+            delay_ms, slowest_arc = longest_ms(routes)
+            if (delay_ms <= self._budget_ms).all():
                 return routes
-            culprits = self._culprits(longest_ms - self._budget_ms, slowest_arc)
+            culprits = self._culprits(delay_ms - self._budget_ms, slowest_arc)
             columns = np.flatnonzero(culprits[self._rows, self._arcs]).astype(np.int32)
             lp.changeColsBounds(len(columns), columns, *np.zeros((2, len(columns))))
         return None
@@ -204,7 +114,7 @@ class _DetourLp:
         return lp
 
 
-def _longest_ms(routes: Routes) -> tuple[Floats, Ints]:
+def longest_ms(routes: Routes) -> tuple[Floats, Ints]:
     """By target and router, the delay of the longest route, and that route's first arc."""
     network = routes.network
     rows, arcs = routes.shares.nonzero()

@@ -1,21 +1,25 @@
-"""From options with ECMP or a delay limit to a verified plan, its bound, and what they cost."""
+"""From options with ECMP, a delay limit or link loads to a verified plan and its bound."""
 
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 
 from netmodel.errors import InputError, NoPlanError, suggest
+from netmodel.link_loads import EstimatedTraffic
 from netmodel.network import Link, Network, Node
 from netmodel.plan import Plan, saving
 from netmodel.traffic import Traffic
 from netmodel.verify_claims import verify_claims
 from optimizer.igp.judges import EcmpJudge, Judge
-from optimizer.igp.low_delay import LowDelayJudge
+from optimizer.igp.risk import risk_of
 from optimizer.igp.search import Search
+from optimizer.igp.split import SplitJudge
 from optimizer.igp.state import Igp, State
+from optimizer.incumbent import PlanInterrupt
 from optimizer.options import Options
 from optimizer.paper.greedy import HEURISTICS
 from optimizer.problem import Problem, with_bound
@@ -26,55 +30,61 @@ _BOUND_SHARE = 0.25
 """Of the time limit, for the plan with split routing, whose bound holds here too."""
 _COMPARISON_SHARE = 0.15
 """Of the time limit, for each looser plan that shows what protection or the delay limit costs."""
-_FIRST_PASS_S = 60.0
-"""The longest that the first greedy pass of a protected plan may run past the time limit."""
 
 
 def plan(
     network: Network, traffic: Traffic, options: Options, split: Method, method: Method
 ) -> Plan:
-    """`split` plans under any options with plain split routing. `method` is the one named."""
+    """`split` makes the plans that are steps toward this one. `method` is the one named.
+
+    On Ctrl-C, it raises PlanInterrupt with the best plan so far.
+    """
+    if options.worst_case and traffic.total_mbps and not isinstance(traffic, EstimatedTraffic):
+        raise InputError("--worst-case is for traffic that is known from --link-loads alone")
     _compile()
     if options.routing == "split" and options.protect != "none":
-        return _protected_split(network, traffic, options, split, method)
-    started = time.monotonic()
-    deadline = started + options.time_limit_s
+        return _protected_split(network, traffic, options, split)
     problem = _problem(network, traffic, options, options.time_limit_s)
     judge = _judge(problem)
-    everything = judge.everything()
-    relaxed = _relaxed(network, judge, split) if options.method == "auto" else None
+    search = Search(judge)
+    relaxed = bare = unlimited = None
 
     def looser(other: Options) -> Plan:
         """It only shows a cost, so it needs no bound and no time for the verifier's failures."""
         limit_s = options.time_limit_s * _COMPARISON_SHARE
-        other_judge = _judge(_problem(network, traffic, other, limit_s))
-        return _choose(other_judge, other_judge.everything(), method, relaxed)
+        return _choose(Search(_judge(_problem(network, traffic, other, limit_s))), method, relaxed)
 
-    bare = unlimited = None
-    if options.protect != "none":
-        bare = looser(replace(options, protect="none", links_off_now=None))
-    if options.max_added_delay_ms is not None:
-        free = replace(options, max_added_delay_ms=None)
-        if options.routing == "ecmp":
-            unlimited = looser(free)
-        else:
-            limit_s = options.time_limit_s * _COMPARISON_SHARE
-            unlimited = relaxed or _attempt(split, network, traffic, free, limit_s)
-    # However long those took, the plan that was asked for gets a fair part of the time.
-    problem.deadline = max(deadline, time.monotonic() + options.time_limit_s / 3)
-    result = _choose(judge, everything, method, relaxed, unlimited or bare)
+    def finished(result: Plan) -> Plan:
+        result = with_bound(_restored(result, network), relaxed.lower_bound_w if relaxed else None)
+        verify_claims(network, traffic, result)
+        is_proven = result.gap is not None and result.gap <= options.gap
+        return replace(
+            result,
+            timed_out=result.timed_out and not is_proven,
+            unprotected_power_w=_least_w(network, result, bare),
+            unlimited_power_w=_least_w(network, result, unlimited),
+            seconds=time.monotonic() - problem.started,
+        )
 
-    result = _restored(result, network)
-    result = with_bound(result, relaxed.lower_bound_w if relaxed else None)
-    verify_claims(network, traffic, result)
-    is_proven = result.gap is not None and result.gap <= options.gap
-    return replace(
-        result,
-        timed_out=result.timed_out and not is_proven,
-        unprotected_power_w=_least_w(network, result, bare),
-        unlimited_power_w=_least_w(network, result, unlimited),
-        seconds=time.monotonic() - started,
-    )
+    try:
+        if options.method == "auto":
+            if not judge.is_slow_to_confirm:  # A good plan in hand, whatever happens next.
+                search.greedy("mp-mp", problem.started + options.time_limit_s * _BOUND_SHARE)
+            relaxed = _relaxed(network, judge, split)
+        if options.protect != "none":
+            bare = looser(replace(options, protect="none", links_off_now=None))
+        if options.max_added_delay_ms is not None:
+            free = replace(options, max_added_delay_ms=None)
+            if options.routing == "ecmp" or judge.risk:
+                unlimited = looser(free)
+            else:
+                limit_s = options.time_limit_s * _COMPARISON_SHARE
+                unlimited = relaxed or _attempt(split, network, traffic, free, limit_s)
+        result = _choose(search, method, relaxed, unlimited or bare)
+    except KeyboardInterrupt:
+        best = replace(_as_plan(judge, search.best), timed_out=True)
+        raise PlanInterrupt(finished(best)) from None
+    return finished(result)
 
 
 def plan_without(
@@ -98,8 +108,15 @@ def weak_spot(traffic: Traffic, running: Plan, options: Options) -> str | None:
     """A device that `options.protect` covers, and whose loss ECMP would not survive."""
     if options.protect == "none" or not running.links_off:
         return None
-    judge = EcmpJudge(Problem(running.routes.network, traffic, options))
+    judge = EcmpJudge(Problem(running.routes.network, _as_known(traffic), options))
     return judge.failures.weak_spot(judge.igp.converged(running.links_on))
+
+
+def is_too_risky(traffic: Traffic, running: Plan, options: Options) -> bool:
+    """Whether a plan lacks the room that traffic estimated from link loads calls for."""
+    problem = Problem(running.routes.network, traffic, options)
+    risk = risk_of(problem, Igp(problem))
+    return risk is not None and not risk.allows(running.routes, problem.deadline)
 
 
 def _problem(network: Network, traffic: Traffic, options: Options, limit_s: float) -> Problem:
@@ -108,13 +125,13 @@ def _problem(network: Network, traffic: Traffic, options: Options, limit_s: floa
 
 
 def _judge(problem: Problem) -> Judge:
-    return EcmpJudge(problem) if problem.options.routing == "ecmp" else LowDelayJudge(problem)
+    return EcmpJudge(problem) if problem.options.routing == "ecmp" else SplitJudge(problem)
 
 
 def _relaxed(network: Network, judge: Judge, split: Method) -> Plan | None:
     """The plan with split routing and no limit on delay. No plan here draws less than its bound."""
     problem = judge.problem
-    traffic = problem.traffic
+    traffic = _as_known(problem.traffic)
     limit_s = problem.options.time_limit_s * _BOUND_SHARE
     options = problem.options.with_plain_routing()
     if isinstance(judge, EcmpJudge) and options.protect != "none":
@@ -129,6 +146,11 @@ def _relaxed(network: Network, judge: Judge, split: Method) -> Plan | None:
     return _attempt(split, network, traffic, options, limit_s)
 
 
+def _as_known(traffic: Traffic) -> Traffic:
+    """An estimate taken at its word, as the plain planners take it."""
+    return Traffic(traffic.nodes, traffic.mbps)
+
+
 def _attempt(
     split: Method, network: Network, traffic: Traffic, options: Options, limit_s: float
 ) -> Plan | None:
@@ -138,31 +160,24 @@ def _attempt(
         return None
 
 
-def _choose(
-    judge: Judge, everything: State, method: Method, relaxed: Plan | None, near: Plan | None = None
-) -> Plan:
-    """Run the method of the judge's options. `auto` starts from the two other plans."""
-    problem = judge.problem
+def _choose(search: Search, method: Method, relaxed: Plan | None, near: Plan | None = None) -> Plan:
+    """Run the method of the search's options. `auto` starts from the two other plans."""
+    problem = search.judge.problem
     options = problem.options
-    search = Search(judge, everything)
-    first_deadline = problem.deadline
-    if options.protect != "none":
-        first_deadline += min(_FIRST_PASS_S, 2 * options.time_limit_s)
     if options.method == "auto":
-        _auto(search, problem, relaxed, near, first_deadline)
+        _auto(search, relaxed, near)
     elif options.method in HEURISTICS:
-        search.greedy(options.method, first_deadline)
+        search.greedy(options.method, problem.deadline)
     else:
         own = method(problem.network, problem.traffic, replace(options, protect="none"))
-        if options.protect == "none":
+        if options.protect == "none" and not search.judge.risk:
             return _stamped(own, options)
-        search.approach(own, first_deadline, go_further=False)
-    return replace(_as_plan(judge, search.best), timed_out=problem.seconds_left <= 0)
+        search.approach(own, problem.deadline, go_further=False)
+    return replace(_as_plan(search.judge, search.best), timed_out=problem.seconds_left <= 0)
 
 
-def _auto(
-    search: Search, problem: Problem, relaxed: Plan | None, near: Plan | None, first_deadline: float
-) -> None:
+def _auto(search: Search, relaxed: Plan | None, near: Plan | None) -> None:
+    problem = search.judge.problem
     bound_w = 0.0
     if relaxed and relaxed.lower_bound_w is not None:
         bound_w = relaxed.lower_bound_w - (relaxed.full_power_w - problem.network.full_power_w)
@@ -176,37 +191,31 @@ def _auto(
         if not is_over():
             search.approach(start, time.monotonic() + problem.seconds_left / 4)
     # `auto` is never to lose to a plain greedy, so those come before the open-ended search.
-    for heuristic, deadline in (("mp-mp", first_deadline), ("lf-lf", problem.deadline)):
+    for links_only, heuristic in product((False, True), ("mp-mp", "lf-lf")):
         if not is_over():
-            search.greedy(heuristic, deadline)
-    for heuristic in ("mp-mp", "lf-lf"):
-        if not is_over():
-            search.greedy(heuristic, problem.deadline, links_only=True)
+            search.greedy(heuristic, problem.deadline, links_only=links_only)
     search.improve(bound_w / (1 - problem.options.gap), problem.deadline)
 
 
-def _protected_split(
-    network: Network, traffic: Traffic, options: Options, split: Method, method: Method
-) -> Plan:
-    """Meet the delay limit first, then add what failures call for.
+def _protected_split(network: Network, traffic: Traffic, options: Options, split: Method) -> Plan:
+    """Find routes first, then add what failures call for.
 
     With split routing, the routes of the first plan still hold once more links are on.
     """
     started = time.monotonic()
     third_s = options.time_limit_s / 3
-    bare = plan(
-        network, traffic, replace(options, protect="none", time_limit_s=third_s), split, method
-    )
+    bare = split(network, traffic, replace(options, protect="none", time_limit_s=third_s))
     free = replace(options.with_plain_routing(), time_limit_s=third_s)
-    unlimited = split(network, traffic, free)
+    unlimited = split(network, _as_known(traffic), free)
+    has_limit = options.max_added_delay_ms is not None
     kept_on = frozenset(network.link_index) - bare.links_off
-    protected = split(network, traffic, replace(free, links_kept_on=kept_on))
+    protected = split(network, _as_known(traffic), replace(free, links_kept_on=kept_on))
     result = replace(_stamped(protected, options), routes=bare.routes, lower_bound_w=None)
     return replace(
         with_bound(result, unlimited.lower_bound_w),
         peak_utilization=verify_claims(network, traffic, result),
         unprotected_power_w=bare.power_w,
-        unlimited_power_w=min(result.power_w, unlimited.power_w),
+        unlimited_power_w=_least_w(network, result, unlimited if has_limit else None),
         seconds=time.monotonic() - started,
     )
 
@@ -250,4 +259,6 @@ def _compile() -> None:
     nodes = Node("a", "access", 1), Node("b", "access", 1)
     network = Network("", nodes, (Link("ab", "a", "b", 1, 1),))
     problem = Problem(network, Traffic.none(), Options())
-    Igp(problem).converged(problem.everything).without(np.array([0])).delay_ms()
+    state = Igp(problem).converged(problem.everything)
+    state.without(np.array([0])).delay_ms()
+    state.igp.loads_mbps(state.ecmp_routes(), np.zeros((2, 2, 1)))

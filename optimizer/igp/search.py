@@ -25,10 +25,10 @@ _TEMPERATURE = 0.25
 class Search:
     """Holds the best links so far, which at first are all of them."""
 
-    def __init__(self, judge: Judge, everything: State) -> None:
-        self.best = everything
-        self._judge = judge
-        self._everything = everything
+    def __init__(self, judge: Judge) -> None:
+        self.best = self._everything = judge.everything()
+        self._passes_done: set[tuple[str, bool]] = set()
+        self.judge = judge
         self._problem = problem = judge.problem
         self._network = network = problem.network
         self._rng = np.random.default_rng(problem.options.seed)
@@ -49,6 +49,8 @@ class Search:
 
     def greedy(self, heuristic: str, deadline: float, *, links_only: bool = False) -> None:
         """The paper's Algorithm 1 in one of its orders, such as `mp-mp`, with this judge's test."""
+        if (heuristic, links_only) in self._passes_done:
+            return
         node_order, link_order = heuristic.split("-")
         state = self._everything
         if not links_only:
@@ -57,6 +59,8 @@ class Search:
             state = self._prune(state, [self._links_at[node] for node in nodes], deadline)
         keys = LINK_ORDERS[link_order](self._network, _flow(state), self._rng)
         self._offer(self._prune(state, list(self._each_link[_ascending(keys)]), deadline))
+        if time.monotonic() < deadline:
+            self._passes_done.add((heuristic, links_only))
 
     def approach(self, plan: Plan, deadline: float, *, go_further: bool = True) -> None:
         """Get as near to another plan's links as the judge allows, by adaptive group testing.
@@ -64,7 +68,7 @@ class Search:
         All its sleeping links are tried at once. A group that is refused is tried in halves.
         """
         wanted = plan.links_on | self._problem.pinned_links
-        state = self._judge.approved(wanted, deadline, plan.routes) or self._everything
+        state = self.judge.approved(wanted, deadline, plan.routes) or self._everything
         sleepers = np.flatnonzero(state.links_on & ~wanted)
         idle = ~self._problem.nodes_needed(wanted)
         # A sleeping router's links stay together, and the dearest routers go first.
@@ -74,8 +78,8 @@ class Search:
         groups = np.array_split(sleepers[order], 2)[::-1]
         while groups and time.monotonic() < deadline:
             group = groups.pop()
-            trial = self._judge.without(state, group) if len(group) else None
-            if trial and self._judge.confirms(trial, deadline):
+            trial = self.judge.without(state, group) if len(group) else None
+            if trial and self.judge.confirms(trial, deadline):
                 state = trial
             elif len(group) > 1:
                 groups += reversed(np.array_split(group, 2))
@@ -85,7 +89,7 @@ class Search:
 
     def adopt(self, links_on: Mask, deadline: float) -> None:
         """Take these links as they are, if the judge accepts them."""
-        state = self._judge.approved(links_on, deadline)
+        state = self.judge.approved(links_on, deadline)
         if state:
             self._offer(state)
 
@@ -101,7 +105,7 @@ class Search:
                 return
             fruitless += 1
             woken = self._some_sleepers(current.links_on)
-            ruined = self._judge.igp.converged(current.links_on | woken)
+            ruined = self.judge.igp.converged(current.links_on | woken)
             removals = self._by_power(ruined.links_on, self._rng.choice([0.2, 0.6]), woken)
             trial = self._prune(ruined, removals, deadline)
             if trial is ruined:  # No step was accepted, and the judge has not seen this one.
@@ -128,7 +132,7 @@ class Search:
 
         Where confirming is slow, several steps are confirmed at once, and redone if that fails.
         """
-        judge = self._judge
+        judge = self.judge
         longest_stride = _LONGEST_STRIDE if judge.is_slow_to_confirm else 1
         stride = longest_stride
         confirmed = state

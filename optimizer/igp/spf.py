@@ -320,3 +320,40 @@ def longest_routes(
                 if _is_next_hop(graph, way, arc):
                     over = length[arc] + longest[row, graph.heads[arc]]
                     longest[row, node] = max(longest[row, node], over)
+
+
+@_compiled
+def carry(
+    graph: Graph, shares: Floats, demands: Floats, loads: Floats, passing: Floats, scratch: Scratch
+) -> None:
+    """Add up the loads of several matrices at once, along any loop-free routes.
+
+    `shares` is by target and arc, `demands` by target, source and matrix, and `loads` by arc and
+    matrix. `passing` has room for one target's demands. Nodes are taken in Kahn's order.
+    """
+    unheard, ready = scratch.marks, scratch.starts
+    for row in range(len(shares)):
+        for arc in range(len(graph.heads)):
+            if shares[row, arc]:
+                unheard[graph.heads[arc]] += 1
+        count = 0
+        for node in range(len(graph.transit)):
+            for matrix in range(loads.shape[1]):
+                passing[node, matrix] = demands[row, node, matrix]
+            if not unheard[node]:
+                ready[count] = node
+                count += 1
+        while count:
+            count -= 1
+            node = ready[count]
+            for arc in _arcs_from(graph, node):
+                share, head = shares[row, arc], graph.heads[arc]
+                if not share:
+                    continue
+                for matrix in range(loads.shape[1]):
+                    loads[arc, matrix] += share * passing[node, matrix]
+                    passing[head, matrix] += share * passing[node, matrix]
+                unheard[head] -= 1
+                if not unheard[head]:
+                    ready[count] = head
+                    count += 1

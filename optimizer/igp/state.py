@@ -9,15 +9,16 @@ from netmodel.errors import InputError
 from netmodel.plan import Routes
 from optimizer.igp import spf
 from optimizer.problem import Problem
+from optimizer.routing.ecmp import equal_shares
 
 
 class Igp:
-    """A problem's network and demands under some routing weights, by default its own."""
+    """A problem's network and demands in the form that the compiled loops take."""
 
-    def __init__(self, problem: Problem, arc_weight: Floats | None = None) -> None:
+    def __init__(self, problem: Problem) -> None:
         network = problem.network
         nodes, arcs = len(network.nodes), len(network.tails)
-        weight = network.arc_weight if arc_weight is None else arc_weight
+        weight = network.arc_weight
         for arc in np.flatnonzero(~(weight > 0))[:1]:
             raise InputError(f"link {network.arc_name(arc)} needs a weight above 0")
         self.network = network
@@ -51,6 +52,13 @@ class Igp:
         state = State(self, links_on.copy(), tables, np.zeros(len(self.graph.heads)))
         spf.converge(self.graph, state.links_on, tables, state.loads_mbps, self.scratch)
         return state
+
+    def loads_mbps(self, routes: Routes, demands: Floats) -> Floats:
+        """By arc and matrix, under demands by target, source and matrix."""
+        loads_mbps = np.zeros((len(self.graph.heads), demands.shape[2]))
+        passing = np.zeros(demands.shape[1:])
+        spf.carry(self.graph, routes.shares.toarray(), demands, loads_mbps, passing, self.scratch)
+        return loads_mbps
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +110,12 @@ class State:
             igp.scratch,
         )
         return State(igp, left, tables, loads_mbps), cut
+
+    def ecmp_routes(self) -> Routes:
+        """The next hops of every router that has a path, even one that no traffic passes."""
+        network, targets = self.igp.network, self.igp.graph.targets
+        shares = equal_shares(network, targets, self.links_on, self.tables.cost)
+        return Routes(network, targets, shares)
 
     def delay_ms(self) -> Floats:
         """By target and source, the delay of the longest route."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netmodel.errors import InvalidPlanError, NoPlanError
+from netmodel.link_loads import EstimatedTraffic
 from netmodel.network import Network
 from netmodel.paths import are_connected
 from netmodel.plan import Plan
@@ -50,7 +51,9 @@ class Request:
             mbps = np.maximum(mbps, self.by_pair.mbps)
         if self.highs and with_highs:
             mbps = np.maximum(mbps, self.highs.mbps)
-        return replace(self.traffic, mbps=mbps + headroom * self.traffic.mbps)
+        # An estimate's bounds on the link loads grow with it.
+        grown = self.traffic.scaled(self.expected + headroom)
+        return replace(grown, mbps=mbps + headroom * self.traffic.mbps)
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,8 @@ def _trouble(request: Request, options: Options, network: Network) -> str | None
         return "the present routes do not join every terminal"
     if peak > options.alpha:
         return "the present routes are too full"
+    if _is_too_risky(request.forecast(request.headroom / 2), current, options):
+        return "the present routes are too full for what the link loads leave unknown"
     if spot := _weak_spot(request.forecast(0), current, options):
         return f"the present plan would not survive the loss of {spot}"
     return None
@@ -163,6 +168,14 @@ def _peak(running: Plan, traffic: Traffic) -> float:
         return peak_utilization(running.routes, traffic)
     except InvalidPlanError:  # A terminal is newer than the routes.
         return math.inf
+
+
+def _is_too_risky(traffic: Traffic, running: Plan, options: Options) -> bool:
+    if not (isinstance(traffic, EstimatedTraffic) and running.links_off):
+        return False
+    from optimizer.igp import planner  # Numba is slow to import.
+
+    return planner.is_too_risky(traffic, running, options)
 
 
 def _weak_spot(traffic: Traffic, running: Plan, options: Options) -> str | None:

@@ -18,12 +18,15 @@ from netmodel.plan import Plan, Routes
 from netmodel.traffic import Trace, Traffic
 from netmodel.verify import TOLERANCE, utilization
 from netmodel.wording import counted
+from netmodel.worst_case import WorstCase, worst_case
 from optimizer.methods import plan
 from optimizer.online.fallback import fallback_plan, overload_plan
 from optimizer.online.policy import Policy, Request, Surge, decide
 from optimizer.options import Options, PolicyOptions
 from optimizer.runtime.parallel import in_order
 
+_WORST_CASE_S = 2.0
+"""For the LPs of one interval. A looser bound stands in for those that are not solved."""
 _GAP_AFTER = 1.5
 """A trace has a gap when its next matrix comes this many intervals after the last."""
 
@@ -57,6 +60,8 @@ class Interval:
     worst_delay: Detour | None = None
     """The pair that gains the most milliseconds, if any gains."""
     delay_cost_w: float = 0.0
+    worst_case: WorstCase | None = None
+    """For traffic that was estimated from link loads."""
 
     def names_asleep(self, network: Network) -> tuple[frozenset[str], frozenset[str]]:
         """Of the routers, and of the links."""
@@ -107,6 +112,7 @@ def _interval(slot: _Slot, running: Plan, bound_w: float | None, failure: str | 
         routes=running.routes,
         worst_delay=worst_added_delay(running.routes, traffic),
         delay_cost_w=running.delay_cost_w,
+        worst_case=worst_case(running.routes, traffic, _WORST_CASE_S),
     )
 
 
@@ -236,6 +242,14 @@ class Simulation:
     @property
     def worst_added_delay_ms(self) -> float:
         return self.worst_delay.added if self.worst_delay else 0.0
+
+    @property
+    def worst_cases(self) -> list[WorstCase]:
+        return [interval.worst_case for interval in self.intervals if interval.worst_case]
+
+    @property
+    def worst_case_utilization(self) -> float | None:
+        return max((case.utilization for case in self.worst_cases), default=None)
 
     @property
     def _peaks(self) -> list[float]:

@@ -20,26 +20,30 @@ def equal_cost_routes(network: Network, terminals: Ints, links_on: Mask) -> Rout
     for start in range(0, len(terminals), _TARGETS_AT_ONCE):
         targets = terminals[start : start + _TARGETS_AT_ONCE]
         distance, _ = shortest_paths(network, targets, links_on, seed=0)
-        blocks.append(_shares(network, terminals, targets, links_on, distance))
+        shares = equal_shares(network, targets, links_on, distance)
+        blocks.append(_on_the_way(network, terminals, shares))
     return Routes(network, terminals, csr_array(vstack(blocks)))
 
 
-def _shares(
-    network: Network, sources: Ints, targets: Ints, links_on: Mask, distance: Floats
-) -> csr_array:
+def equal_shares(network: Network, targets: Ints, links_on: Mask, distance: Floats) -> csr_array:
+    """By target and arc, given each router's distance to each target."""
     tails, heads = network.tails, network.heads
     here, there = distance[:, tails], distance[:, heads]
     is_next_hop = np.isfinite(here) & (there + network.arc_weight <= here * (1 + TIE))
     is_next_hop &= np.repeat(links_on, 2) & (network.transit[heads] | (heads == targets[:, None]))
     rows, arcs = np.nonzero(is_next_hop)
-
-    # Routers that no terminal's traffic passes need no routes.
-    passed = np.zeros(distance.shape, dtype=bool)
-    passed[:, sources] = True
-    while (news := passed[rows, tails[arcs]] & ~passed[rows, heads[arcs]]).any():
-        passed[rows[news], heads[arcs[news]]] = True
-    taken = passed[rows, tails[arcs]]
-    rows, arcs = rows[taken], arcs[taken]
-
     states = rows * len(network.nodes) + tails[arcs]
     return csr_array((1 / np.bincount(states)[states], (rows, arcs)), shape=is_next_hop.shape)
+
+
+def _on_the_way(network: Network, sources: Ints, shares: csr_array) -> csr_array:
+    """Routers that no terminal's traffic passes need no routes."""
+    hops = shares.tocoo()
+    rows, arcs = hops.coords
+    tails, heads = network.tails[arcs], network.heads[arcs]
+    passed = np.zeros((shares.shape[0], len(network.nodes)), dtype=bool)
+    passed[:, sources] = True
+    while (news := passed[rows, tails] & ~passed[rows, heads]).any():
+        passed[rows[news], heads[news]] = True
+    taken = passed[rows, tails]
+    return csr_array((hops.data[taken], (rows[taken], arcs[taken])), shape=shares.shape)
