@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command line does.
 
-from benchmarks import data, igp, large, planning, reading, recovery, safety
+from benchmarks import data, hard_cases, igp, large, planning, reading, recovery, safety
 
 Table = Callable[[], Iterator[dict[str, str]]]
 """A benchmark: it yields rows, each of which maps a column's heading to the text of its cell."""
@@ -16,6 +16,7 @@ TABLES: dict[str, Table] = {
     table.__name__: table
     for table in (
         *planning.TABLES,
+        *hard_cases.TABLES,
         *igp.TABLES,
         reading.month,
         reading.links,

@@ -43,6 +43,11 @@ class Problem:
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
 
+    @property
+    def states(self) -> int:
+        """Terminals times routers: the size of a full set of routes."""
+        return len(self.terminals) * len(self.network.nodes)
+
     def connects(self, links_on: Mask) -> bool:
         """Whether the terminals reach each other over these links."""
         return are_connected(self.network, self.terminals, links_on)
@@ -81,6 +86,14 @@ class Problem:
         )
         peak = verify(network, self.traffic, plan, None if capped else np.inf)
         return replace(plan, peak_utilization=peak, seconds=time.monotonic() - self.started)
+
+
+def arcs_by_node(network: Network) -> list[list[int]]:
+    """The arcs that leave each node, as plain lists for searches in Python."""
+    leaving: list[list[int]] = [[] for _ in network.nodes]
+    for arc, tail in enumerate(network.tails.tolist()):
+        leaving[tail].append(arc)
+    return leaving
 
 
 def with_bound(plan: Plan, bound_w: float | None) -> Plan:

@@ -25,8 +25,6 @@ _HEAD_START_S = 0.25
 """A small problem is often solved before a process could start, so its worker waits this long."""
 _POLL_S = 0.02
 _VERIFYING_SHARE = 0.5
-_HOPELESS = 1.25
-"""If shortest paths start this far over alpha, the paper's heuristics will find nothing."""
 
 
 class Partner:
@@ -34,8 +32,8 @@ class Partner:
 
     def __init__(self, incumbent: Incumbent, start: Mask) -> None:
         self._incumbent, self._start = incumbent, start
-        self.has_tried_heuristics = False
-        """`auto` never loses to MP-MP or LF-LF, so only after them may it stop at a gap."""
+        self._has_tried_heuristics = False
+        self._is_small = len(incumbent.problem.network.links) <= _FEW_LINKS
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._relay, daemon=True)
 
@@ -50,9 +48,20 @@ class Partner:
     def close(self) -> None:
         self._closing.set()
 
+    def heuristics_are_in(self) -> bool:
+        """`auto` must not lose to MP-MP or LF-LF, so only after them may it stop at a gap.
+
+        On a small problem, running them here and now is quicker than waiting for the worker.
+        """
+        if self._is_small and not self._has_tried_heuristics:
+            for candidate in _heuristics(self._incumbent.problem):
+                self._incumbent.offer(candidate)
+            self._has_tried_heuristics = True
+        return self._has_tried_heuristics
+
     def _relay(self) -> None:
         incumbent, problem = self._incumbent, self._incumbent.problem
-        if len(problem.network.links) <= _FEW_LINKS and self._closing.wait(_HEAD_START_S):
+        if self._is_small and self._closing.wait(_HEAD_START_S):
             return
         try:
             with Worker[Candidate | None]() as worker:
@@ -61,7 +70,7 @@ class Partner:
                 while worker.busy and not self._closing.is_set():
                     for candidate in worker.results(time.monotonic() + _POLL_S):
                         if candidate is None:
-                            self.has_tried_heuristics = True
+                            self._has_tried_heuristics = True
                         else:
                             incumbent.offer(candidate)
                             known_w = min(known_w, round(problem.power_w(candidate.links_on), 6))
@@ -74,19 +83,23 @@ class Partner:
             logging.getLogger("greenisp").warning("warning: %s; the plan may be poor", error)
         except OutOfTimeError:
             pass  # Its plans so far are in.
-        self.has_tried_heuristics = True
+        self._has_tried_heuristics = True
+
+
+def _heuristics(problem: Problem) -> Iterator[Candidate]:
+    if problem.options.protect == "none" and problem.states <= HEURISTIC_STATES:
+        for name in ("mp-mp", "lf-lf"):
+            run = GreedyRun(problem, name)
+            if run.finish():
+                yield run.routing.candidate()
 
 
 def search_for_plans(problem: Problem, start: Mask) -> Iterator[Candidate | None]:
     """Yield ever better candidates, and None once the paper's heuristics have had their turn."""
-    states = len(problem.terminals) * len(problem.network.nodes)
     incumbent = Incumbent(problem)
-    if problem.options.protect == "none" and states <= HEURISTIC_STATES:
-        for name in ("mp-mp", "lf-lf"):
-            run = GreedyRun(problem, name)
-            if run.routing.peak < _HOPELESS * problem.options.alpha and run.finish():
-                incumbent.offer(candidate := run.candidate())
-                yield candidate
+    for candidate in _heuristics(problem):
+        incumbent.offer(candidate)
+        yield candidate
     yield None
     annealer = Annealer(incumbent, np.random.default_rng([problem.options.seed, 1]))
     told = incumbent.best

@@ -14,11 +14,11 @@ from optimizer.auto.annealing import Annealer
 from optimizer.auto.bounding import Hint, prove
 from optimizer.auto.partner import Partner
 from optimizer.auto.polish import polish
-from optimizer.incumbent import GRACE_S, Incumbent, fixed_routes
+from optimizer.incumbent import GRACE_S, Candidate, Incumbent, fixed_routes
 from optimizer.options import Options
 from optimizer.problem import Problem, with_bound
 from optimizer.protection.connectivity import with_forced_links_pinned
-from optimizer.routing.capacity import require_fit
+from optimizer.routing.capacity import all_on
 from optimizer.routing.multicommodity import MulticommodityFlow, route
 from optimizer.runtime.deadline import OutOfTimeError, checkpoint
 
@@ -43,12 +43,15 @@ def protect(problem: Problem, bare: Plan | None) -> Plan:
     """Add to a plan what failures call for. `auto` goes on to search, and to prove a bound."""
     incumbent = Incumbent(with_forced_links_pinned(problem))
     start = problem.pinned_links if bare is None else bare.links_on
-    incumbent.bound_w = None if bare is None else bare.lower_bound_w
+    if bare is not None:
+        incumbent.bound_w = bare.lower_bound_w
+        incumbent.offer(Candidate(problem.everything, fixed_routes(bare.routes)))  # They still fit.
     if problem.options.method == "auto" and len(problem.terminals) > 1:
         return _best_plan(incumbent, start)
 
     def repair() -> None:
-        incumbent.offer(require_fit(incumbent.problem).candidate())
+        if incumbent.best is None:
+            incumbent.offer(all_on(incumbent.problem))
         rng = np.random.default_rng(problem.options.seed)
         links_on = start if incumbent.previous is None else incumbent.previous
         Annealer(incumbent, rng).offer(links_on, problem.deadline)
@@ -90,8 +93,7 @@ class _Search:
         """When the search must end to leave time for the finish."""
         problem = self._problem
         limit_s = problem.options.time_limit_s
-        states = len(problem.terminals) * len(problem.network.nodes)
-        verifying_s = _FINISH_S_PER_STATE * states
+        verifying_s = _FINISH_S_PER_STATE * problem.states
         if not self._incumbent.is_verified:
             verifying_s = max(verifying_s, 1.3 * self._incumbent.verifying_s - GRACE_S)
         return problem.deadline - min(limit_s / 2, _FINISH_SHARE * limit_s + verifying_s)
@@ -100,24 +102,24 @@ class _Search:
     def _is_over(self) -> bool:
         checkpoint()
         gap = self._incumbent.gap
-        if gap <= _EXACT or (
-            gap <= self._problem.options.gap and self._partner.has_tried_heuristics
-        ):
+        if gap <= _EXACT:
+            return True
+        if gap <= self._problem.options.gap and self._partner.heuristics_are_in():
             return True
         self._incumbent.timed_out = time.monotonic() > self._deadline
         return self._incumbent.timed_out
 
     def run(self) -> None:
         incumbent = self._incumbent
-        all_on = require_fit(self._problem)
-        incumbent.offer(all_on.candidate())
+        if incumbent.best is None:
+            incumbent.offer(all_on(self._problem))
         if incumbent.previous is not None:  # The plan in force is often still good.
             self._repair(incumbent.previous.astype(float))
         with suppress(OutOfTimeError):  # An LP that fails costs the bound, and not the plan.
             self._prove()
         self._anneal()
         self._partner.close()
-        self._finish(all_on)
+        self._finish()
 
     def _prove(self) -> None:
         incumbent, options = self._incumbent, self._problem.options
@@ -135,14 +137,16 @@ class _Search:
                 incumbent.power_w >= self._problem.network.full_power_w
                 and elapsed_s > _REPAIR_SHARE * options.time_limit_s
             )
-            if is_overdue or (news is not None and self._repairing_s < _REPAIR_SHARE * elapsed_s):
+            if is_overdue:  # Some saving matters more than a bound.
+                self._repair(hint(), 0.5)
+            elif news is not None and self._repairing_s < _REPAIR_SHARE * elapsed_s:
                 self._repair(hint())
         if not self._is_over:
             self._repair(hint())
 
-    def _repair(self, hint: Floats) -> None:
+    def _repair(self, hint: Floats, share: float = _REPAIR_SHARE) -> None:
         began = time.monotonic()
-        limit_s = _REPAIR_SHARE * self._problem.options.time_limit_s
+        limit_s = share * self._problem.options.time_limit_s
         self._annealer.follow(hint, min(self._deadline, began + limit_s))
         self._repairing_s += time.monotonic() - began
 
@@ -155,11 +159,14 @@ class _Search:
             cooled = (time.monotonic() - began) / (self._problem.deadline - began)
             self._annealer.move(cooled, self._deadline)
 
-    def _finish(self, all_on: MulticommodityFlow) -> None:
+    def _finish(self) -> None:
         incumbent, problem = self._incumbent, self._problem
         assert incumbent.best is not None
         if incumbent.best.links_on.all() and problem.options.protect == "none":
-            incumbent.offer(all_on.candidate_without_idle_links())
+            routes = incumbent.best.routes(problem)  # With no time to search, drop the idle links.
+            links_on = problem.pinned_links.copy()
+            links_on[routes.shares.indices // 2] = True
+            incumbent.offer(replace(incumbent.best, links_on=links_on, routes=fixed_routes(routes)))
         limit_s = problem.options.time_limit_s
         latest = self._deadline + _FINISH_SHARE * limit_s / 2
         deadline = min(latest, time.monotonic() + _POLISH_SHARE * limit_s)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from netmodel.arrays import Floats, Mask
 from netmodel.paths import cheapest_forest, witnesses
 from optimizer.cuts.pool import ENOUGH, CutPool
-from optimizer.problem import Problem
+from optimizer.problem import Problem, arcs_by_node
 
 _PATIENCE = 6
 _MARGIN = 0.002
@@ -29,9 +29,7 @@ class RepairHeuristic:
         self.pool = pool
         self._tails, self._heads = network.tails.tolist(), network.heads.tolist()
         self._transit = network.transit.tolist()
-        self._out: list[list[int]] = [[] for _ in network.nodes]
-        for arc, tail in enumerate(self._tails):
-            self._out[tail].append(arc)
+        self._out = arcs_by_node(network)
         self._order = np.argsort(network.tails, kind="stable")
         starts = np.searchsorted(network.tails[self._order], np.arange(len(network.nodes) + 1))
         arrays = (

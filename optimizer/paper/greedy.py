@@ -9,21 +9,20 @@ Each NODE-LINK pair of names is then a method, which `--method`, the tests and `
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from netmodel.arrays import Floats, Ints, Mask
+from netmodel.arrays import Floats, Ints
 from netmodel.errors import NoPlanError
 from netmodel.network import Network
-from netmodel.paths import forest_routes, shortest_paths
-from netmodel.plan import Plan, Routes
+from netmodel.paths import forest_routes
+from netmodel.plan import Plan
 from netmodel.traffic import Traffic
-from optimizer.incumbent import GRACE_S, Candidate, PlanInterrupt
+from optimizer.incumbent import GRACE_S, PlanInterrupt
 from optimizer.options import Options
 from optimizer.problem import Problem
 from optimizer.routing.capacity import require_fit
-from optimizer.routing.incremental import ShortestRouting
+from optimizer.routing.incremental import ShortestRouting, seeded_routes
 from optimizer.runtime.deadline import checkpoint, run_until
 
 Order = Callable[[Network, Floats, np.random.Generator], Floats | Ints]
@@ -83,7 +82,7 @@ def greedy(network: Network, traffic: Traffic, options: Options) -> Plan:
         if not all_on_fits and run.routing.links_on.all():
             raise
         links_on = run.routing.links_on  # Only this is sure to be whole in mid-step.
-        plan = problem.plan(links_on, _seeded_routes(links_on, problem))
+        plan = problem.plan(links_on, seeded_routes(links_on, problem))
         raise PlanInterrupt(replace(plan, timed_out=True)) from None
     if not fits:
         run_until(lambda: require_fit(problem), problem.deadline + GRACE_S)
@@ -120,12 +119,6 @@ class GreedyRun:
                 routing.remove(np.array([link]))
         return routing.fits
 
-    def candidate(self) -> Candidate:
-        routing = self.routing
-        length = float(routing.loads_mbps @ self._problem.network.arc_weight)
-        routes = partial(_seeded_routes, routing.links_on)
-        return Candidate(routing.links_on, routes, length, routing.peak)
-
     def _in_order(self, order: Order) -> list[int]:
         # Rounding keeps equal flows equal, however they were added up.
         flow_mbps = self.routing.loads_mbps.reshape(-1, 2).sum(axis=1)
@@ -136,8 +129,3 @@ class GreedyRun:
         checkpoint()
         self.timed_out = self._problem.seconds_left <= 0
         return not self.timed_out
-
-
-def _seeded_routes(links_on: Mask, problem: Problem) -> Routes:
-    _, forest = shortest_paths(problem.network, problem.terminals, links_on, problem.options.seed)
-    return forest_routes(problem.network, problem.terminals, forest)

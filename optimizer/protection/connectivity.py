@@ -12,15 +12,7 @@ from scipy.sparse import csr_array
 from netmodel.arrays import Floats, Mask
 from netmodel.network import Network
 from optimizer.cuts.connectivity import MinimumCuts
-from optimizer.problem import Problem
-
-
-def arcs_by_node(network: Network) -> list[list[int]]:
-    """The arcs that leave each node, as plain lists for searches in Python."""
-    leaving: list[list[int]] = [[] for _ in network.nodes]
-    for arc, tail in enumerate(network.tails.tolist()):
-        leaving[tail].append(arc)
-    return leaving
+from optimizer.problem import Problem, arcs_by_node
 
 
 def bridges_and_cut_nodes(network: Network, links_on: Mask) -> tuple[Mask, Mask]:

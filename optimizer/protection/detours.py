@@ -11,8 +11,7 @@ from netmodel.arrays import Floats, Mask
 from netmodel.paths import NO_ARC, cheapest_forest, forest_loads, parts
 from netmodel.plan import Routes
 from netmodel.verify import TOLERANCE, arc_flows_mbps
-from optimizer.problem import Problem
-from optimizer.protection.connectivity import arcs_by_node
+from optimizer.problem import Problem, arcs_by_node
 from optimizer.protection.failures import Failure
 
 _MOST_PATHS = 6

@@ -13,7 +13,7 @@ from netmodel.paths import NO_ARC, cheapest_forest, parts
 from optimizer.incumbent import GRACE_S
 from optimizer.problem import Problem
 from optimizer.protection.connectivity import bridges_and_cut_nodes
-from optimizer.routing.multicommodity import SLACK, MulticommodityFlow, fitted
+from optimizer.routing.multicommodity import SLACK, MulticommodityFlow
 from optimizer.runtime.deadline import OutOfTimeError
 
 _NEAR_ENOUGH = 1 + 1e-4
@@ -122,11 +122,14 @@ class FailureScenarios:
         if failure not in self._limits:
             after, whole = self.after(failure), failure.left_of(self._problem.everything)
             deadline = self._problem.deadline + GRACE_S
-            limit = 1.0
-            if fitted(after, whole, 1.0, deadline).peak > 1 + SLACK:
-                flow = MulticommodityFlow(after, whole)
-                if flow.balance(deadline) > flow.least_peak * _NEAR_ENOUGH:
-                    raise OutOfTimeError(f"there was no time to try the loss of {failure.name}")
-                limit = max(1.0, flow.peak * _NEAR_ENOUGH)
-            self._limits[failure] = limit
+            for merge_within in (1.0, None):  # Merged routing is quicker, and mostly as good.
+                flow = MulticommodityFlow(after, whole, merge_within)
+                if flow.fits(1.0, deadline):
+                    self._limits[failure] = 1.0
+                    break
+                if flow.balance(deadline) <= flow.real_least_peak * (1 + 10 * SLACK):
+                    self._limits[failure] = flow.peak * _NEAR_ENOUGH
+                    break
+            else:
+                raise OutOfTimeError(f"there was no time to try the loss of {failure.name}")
         return self._limits[failure]

@@ -10,12 +10,14 @@ from netmodel.network import Network
 from netmodel.plan import Plan
 from netmodel.traffic import Trace, Traffic
 from netmodel.verify import peak_utilization
-from optimizer.incumbent import GRACE_S
+from optimizer.incumbent import GRACE_S, Candidate
 from optimizer.options import Options
 from optimizer.problem import Problem
+from optimizer.routing.incremental import ShortestRouting
 from optimizer.routing.multicommodity import SLACK, MulticommodityFlow, fitted, route
 from optimizer.runtime.deadline import OutOfTimeError
 
+_MOST_SEEDED_STATES = 1_000_000
 _SCALING_S = 30.0
 """For one matrix. If the least peak is not proven by then, the best so far errs to be safe."""
 
@@ -43,6 +45,13 @@ def require_fit(problem: Problem) -> MulticommodityFlow:
         f"the traffic does not fit within alpha {alpha:g} even with everything on: the "
         f"bottleneck is link {problem.network.arc_name(flow.bottleneck)}, and {remedy}"
     )
+
+
+def all_on(problem: Problem) -> Candidate:
+    """Everything on: the plan that a search has in hand. If it can, it does without a solver."""
+    if problem.states <= _MOST_SEEDED_STATES and (routing := ShortestRouting(problem)).fits:
+        return routing.candidate()
+    return require_fit(problem).candidate()
 
 
 def all_on_balanced(network: Network, traffic: Traffic, options: Options) -> Plan:

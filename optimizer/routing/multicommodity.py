@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 
 from netmodel.arrays import Floats, Ints, Mask
 from netmodel.plan import Routes
-from optimizer.incumbent import Candidate, fixed_routes
+from optimizer.incumbent import Candidate
 from optimizer.problem import Problem
 from optimizer.routing.frank_wolfe import flow_deviation
 from optimizer.routing.kernel import Kernel, RoutingGraph
@@ -149,12 +149,6 @@ class MulticommodityFlow:
         links_on, forest = self._links_on, self._shortest.arcs
         routes = partial(_routes_again, links_on, self._merge_within, self._flows, forest)
         return Candidate(links_on, routes, self.length, self.peak, is_split=bool(self._flows))
-
-    def candidate_without_idle_links(self) -> Candidate:
-        """The same, less the links that no route takes."""
-        routes, links_on = self.routes(), self._problem.pinned_links.copy()
-        links_on[routes.shares.indices // 2] = True
-        return Candidate(links_on, fixed_routes(routes), self.length, self.peak)
 
     def _generate_columns(self, go_on: Callable[[], bool], deadline: float) -> None:
         """Column generation for the least peak, with smoothed dual prices."""

@@ -1,71 +1,94 @@
-"""From flows on arcs to loop-free next-hop shares."""
+"""From flows on arcs to loop-free next-hop shares.
 
-from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
+A *state* is `row * len(nodes) + node`: one node's place in the routes to one target.
+"""
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from netmodel.arrays import Ints
-from netmodel.paths import Graph
+from netmodel.arrays import Floats, Ints, Mask
+from netmodel.paths import NO_ARC, Graph
+from optimizer.runtime.deadline import checkpoint
 
 _DUST = 1e-10
-_Outflows = dict[int, dict[int, float]]  # node -> arc -> flow
+"""A flow under this share of its target's largest is a rounding error."""
 
 
 def shares_of(graph: Graph, terminals: Ints, flows: csr_array, forest: Ints) -> csr_array:
     """Follow each terminal's row of `flows` where it has any, and `forest` elsewhere."""
-    tails, heads = graph.tails.tolist(), graph.heads.tolist()
-    rows: list[int] = []
-    arcs: list[int] = []
-    shares: list[float] = []
-    for row, target in enumerate(terminals.tolist()):
-        span = slice(flows.indptr[row], flows.indptr[row + 1])
-        dust = _DUST * flows.data[span].max(initial=0)
-        out: _Outflows = {}
-        for arc, flow in zip(flows.indices[span].tolist(), flows.data[span].tolist(), strict=True):
-            if flow > dust:
-                out.setdefault(tails[arc], {})[arc] = flow
-        _cancel_cycles(out, heads, dust)
-        _drop_dead_ends(out, heads, target)
-        fallback = forest[row].tolist()
-        pending, seen = terminals.tolist(), {target}
-        while pending:
-            if (node := pending.pop()) not in seen:
-                seen.add(node)
-                hops = out.get(node) or {fallback[node]: 1.0}
-                total = sum(hops.values())
-                rows += [row] * len(hops)
-                arcs += hops
-                shares += (flow / total for flow in hops.values())
-                pending += (heads[arc] for arc in hops)
-    where = np.array(rows, dtype=np.intp), np.array(arcs, dtype=np.intp)
-    return csr_array((np.array(shares), where), shape=flows.shape)
+    width = len(graph.transit)
+    size = len(terminals) * width
+    goals = np.arange(len(terminals)) * width + terminals
+    rows, arcs, mbps = _net_flows(flows)
+    origins, ends = rows * width + graph.tails[arcs], rows * width + graph.heads[arcs]
+    _cancel_cycles(size, origins, ends, mbps)
+    kept = (mbps > _DUST) & (origins != goals[rows])
+    kept &= _reached(size, ends[kept], origins[kept], goals)[ends]  # No trickle to a dead end.
+    origins, arcs, mbps = origins[kept], arcs[kept], mbps[kept]
+    outflow = np.bincount(origins, mbps, size)
+
+    idle = np.flatnonzero((outflow == 0) & (forest.ravel() != NO_ARC))
+    shares = np.concatenate([mbps / outflow[origins], np.ones(len(idle))])
+    origins, arcs = np.concatenate([origins, idle]), np.concatenate([arcs, forest.ravel()[idle]])
+    rows = origins // width
+    sources = np.add.outer(np.arange(len(terminals)) * width, terminals).ravel()
+    used = _reached(size, origins, rows * width + graph.heads[arcs], sources)[origins]
+    return csr_array((shares[used], (rows[used], arcs[used])), shape=flows.shape)
 
 
-def _cancel_cycles(out: _Outflows, heads: list[int], dust: float) -> None:
-    """Cycle canceling. It runs for every target, too often to build a NetworkX graph."""
-    while True:
-        try:
-            TopologicalSorter({n: [heads[arc] for arc in out[n]] for n in out}).prepare()
-            return
-        except CycleError as error:
-            loop = reversed(error.args[1])
-        cycle = [(a, next(arc for arc in out[a] if heads[arc] == b)) for a, b in pairwise(loop)]
-        least = min(out[node][arc] for node, arc in cycle)
-        for node, arc in cycle:
-            out[node][arc] -= least
-            if out[node][arc] <= dust:
-                del out[node][arc]
+def _net_flows(flows: csr_array) -> tuple[Ints, Ints, Floats]:
+    """The entries, less what goes both ways over a link, as parts of each target's largest."""
+    opposite = csr_array((flows.data, flows.indices ^ 1, flows.indptr), shape=flows.shape)
+    net = (flows - opposite).tocoo()
+    rows, arcs = (np.asarray(axis, dtype=np.intp)[net.data > 0] for axis in net.coords)
+    mbps = net.data[net.data > 0]
+    largest = np.zeros(flows.shape[0])
+    np.maximum.at(largest, rows, mbps)
+    return rows, arcs, mbps / largest[rows]
 
 
-def _drop_dead_ends(out: _Outflows, heads: list[int], target: int) -> None:
-    """Dropping dust can leave a trickle that leads nowhere."""
-    while dead := [
-        (node, arc)
-        for node, hops in out.items()
-        for arc in hops
-        if heads[arc] != target and not out.get(heads[arc])
-    ]:
-        for node, arc in dead:
-            del out[node][arc]
+def _reached(size: int, origins: Ints, ends: Ints, starts: Ints) -> Mask:
+    """The states to which these steps lead from any of the starts."""
+    where = np.append(origins, np.full(len(starts), size)), np.append(ends, starts)
+    steps = csr_array((np.ones(len(where[0])), where), shape=(size + 1, size + 1))
+    reached = np.zeros(size + 1, dtype=bool)
+    reached[breadth_first_order(steps, size)[0]] = True
+    return reached[:size]
+
+
+def _cancel_cycles(size: int, origins: Ints, ends: Ints, mbps: Floats) -> None:
+    """Take each cycle's least flow off all its steps, in place, in one depth-first search."""
+    steps = csr_array((np.ones(len(origins)), (origins, ends)), shape=(size, size))
+    _, component = connected_components(steps, connection="strong")
+    cyclic = np.flatnonzero(component[origins] == component[ends])
+    left, after = mbps[cyclic].tolist(), ends[cyclic].tolist()
+    untried: dict[int, list[int]] = {}
+    for step, origin in enumerate(origins[cyclic].tolist()):
+        untried.setdefault(origin, []).append(step)
+    for start in untried:
+        checkpoint()
+        path: list[int] = []
+        place = {start: 0}
+        """For each state on the path, how many steps lead to it."""
+        while path or untried[start]:
+            state = after[path[-1]] if path else start
+            if not untried[state]:
+                del place[state]
+                path.pop()
+                continue
+            step = untried[state][-1]
+            if left[step] <= _DUST or not untried[after[step]]:
+                untried[state].pop()
+            elif after[step] not in place:
+                path.append(step)
+                place[after[step]] = len(path)
+            else:
+                first = place[after[step]]
+                cycle = [*path[first:], step]
+                least = min(left[each] for each in cycle)
+                for each in cycle:
+                    left[each] -= least
+                while len(path) > first:
+                    del place[after[path.pop()]]
+    mbps[cyclic] = left

@@ -18,7 +18,7 @@ from optimizer.paper.ilp.reduction import Reduction
 from optimizer.paper.ilp.supervise import ask
 from optimizer.paper.steiner import dreyfus_wagner, shortest_path_tree, suits_dreyfus_wagner
 from optimizer.problem import Problem
-from optimizer.routing.capacity import require_fit
+from optimizer.routing.capacity import all_on
 from optimizer.routing.multicommodity import MulticommodityFlow, route
 
 MAX_FLOW_VARIABLES = 300_000
@@ -48,11 +48,11 @@ def _require_small(problem: Problem, formulation: str) -> None:
 
 def _start(incumbent: Incumbent) -> Mask | None:
     """Solvers find their first good plan late, so they get MP-MP's. It is also kept in hand."""
-    incumbent.offer(require_fit(incumbent.problem).candidate())
+    incumbent.offer(all_on(incumbent.problem))
     run = GreedyRun(incumbent.problem, "mp-mp")
     if not run.finish():
         return None
-    incumbent.offer(run.candidate())
+    incumbent.offer(run.routing.candidate())
     return run.routing.links_on
 
 

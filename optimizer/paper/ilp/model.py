@@ -10,7 +10,7 @@ import numpy as np
 from netmodel.arrays import Floats
 from netmodel.errors import InputError
 from optimizer.cuts.connectivity import usable_toward
-from optimizer.problem import Problem
+from optimizer.problem import Problem, arcs_by_node
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,7 @@ class PowerModel:
         self.x = [self._binary(link.always_on) for link in self.network.links]
         self.y = [self._binary(node.always_on) for node in self.network.nodes]
         self.unit_w = self.network.full_power_w / len(self.x + self.y) or 1.0
-        self.out_arcs: list[list[int]] = [[] for _ in self.y]
-        for arc, tail in enumerate(self.network.tails.tolist()):
-            self.out_arcs[tail].append(arc)
+        self.out_arcs = arcs_by_node(self.network)
 
     def _binary(self, fixed_on: bool) -> Any:
         variable = self.mip.add_var(var_type=mip.BINARY)

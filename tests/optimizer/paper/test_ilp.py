@@ -39,6 +39,7 @@ def test_the_methods_agree_with_exhaustive_search(solver, seed):
     def run(method):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(methods, "ask", ask_here)
+            patch.setattr(methods, "suits_dreyfus_wagner", lambda _: False)
             return plan(network, traffic, Options(method, solver=solver, gap=0))
 
     assert run("steiner").power_w == exhaustive_power_w(network, traffic, np.inf)

@@ -7,10 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from netmodel.errors import NoPlanError
+from netmodel.scenarios import builtin
 from netmodel.traffic import Traffic
 from optimizer.methods import plan
 from optimizer.options import Options
+from optimizer.problem import Problem
 from optimizer.protection.audit import weak_spot
+from optimizer.protection.connectivity import TwoConnectivity, with_forced_links_pinned
+from optimizer.protection.failures import FailureScenarios
 from tests.support import reference
 from tests.support.networks import a_to_z, diamond, random_case, seeds
 from tests.support.programs import greenisp, greenisp_json
@@ -58,11 +62,14 @@ def test_protected_plans_survive_and_weak_ones_are_found_out(seed, protect, fact
             assert is_safe or chosen.protect == "none"
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(24))
 def test_auto_finds_and_proves_the_cheapest_protection(seed):
     network, traffic = random_case(seed, most_nodes=6, most_links=9)
     traffic, protect = traffic.scaled(2), ("link", "node")[seed % 2]
-    result = plan(network, traffic, Options(alpha=1, protect=protect))
+    result = planned(network, traffic, Options(alpha=1, protect=protect, time_limit_s=100))
+    if result is None:
+        assert reference.least_peak(network, traffic, network.links) > 1
+        return
 
     def power_w(links):
         off = network.link_index.keys() - {link.id for link in links}
@@ -78,6 +85,34 @@ def test_auto_finds_and_proves_the_cheapest_protection(seed):
     choices = product(*([k] if k.always_on else [k, None] for k in network.links))
     best = next(filter(works, sorted(([k for k in c if k] for c in choices), key=power_w)))
     assert result.power_w == result.lower_bound_w == pytest.approx(power_w(best))
+
+
+@given(seeds, protections)
+def test_the_cuts_of_two_connectivity_keep_every_protected_set_of_links(seed, protect):
+    network, traffic = random_case(seed, most_nodes=8, most_links=13)
+    silent, rng = traffic.scaled(0), np.random.default_rng(seed)
+    problem = Problem(network, silent, Options(protect=protect))
+    links = list(network.links)
+    for link in rng.permutation(links):  # Down to a set with nothing to spare.
+        fewer = [k for k in links if k is not link]
+        is_whole = reference.connected(network, silent.nodes, fewer)
+        if not link.always_on and is_whole and survives(network, silent, fewer, protect):
+            links = fewer
+    links_on = np.array([link in links for link in network.links])
+    assert links_on[with_forced_links_pinned(problem).pinned_links].all()
+    assert not list(FailureScenarios(problem).disconnections(links_on))
+    devices_on = np.concatenate([links_on, problem.nodes_needed(links_on)])
+    for _ in range(5):
+        x, y = rng.random(len(network.links)), rng.random(len(network.nodes))
+        rows, bounds = TwoConnectivity(problem).violated(x, y)
+        assert (rows @ devices_on >= bounds).all()
+        assert (rows @ np.concatenate([x, y]) < bounds).all()
+
+
+def test_the_protected_bound_counts_the_second_paths():
+    network, traffic, _ = builtin("isp:4/3")
+    result = plan(network, traffic, Options(protect="node", gap=0.1, time_limit_s=100))
+    assert result.lower_bound_w >= 0.9 * result.power_w > 1.2 * result.unprotected_power_w
 
 
 def test_protection_states_its_cost():
