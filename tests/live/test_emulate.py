@@ -132,6 +132,18 @@ def test_a_scenario_file():
     assert sum(outcome["packets_lost"] for outcome in outcomes) == result["packets_lost"] > 0
 
 
+def test_a_discovered_network_and_a_standby_that_takes_over(file):
+    events = "{at_s: 1, do: stall, for_s: 1}", "{at_s: 9, do: failover}"
+    scenario = file(f"events: [{', '.join(events)}]")
+    arguments = "isp:1/2 --discover --steps 2 --step-seconds 9 --packet-rate 200 --method mp-mp"
+    result = greenisp_json("emulate", *arguments.split(), "--scenario", scenario, ANY_PORT)
+    assert result["packets_sent"] > 1000
+    assert result["packets_lost"] == 0
+    assert result["discovery_s"] > 0
+    assert result["takeover_s"] > 0
+    assert [step["links_asleep"] > 15 for step in result["steps"]] == [True, True]
+
+
 def controller_of(pids):
     return next(p for p in pids if b"\0controller\0" in Path(f"/proc/{p}/cmdline").read_bytes())
 
