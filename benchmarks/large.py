@@ -45,14 +45,17 @@ def full_size() -> Iterator[Row]:
 def _night_to_peak(offline_saving: float) -> Row:
     timing = "--step-seconds 50 --poll 10 --interval 20 --min-dwell 10 --time-limit 10 --gap 0.01"
     result, snapshots = emulated(f"{_FULL_SIZE} {timing}", factors=[0.38, 1, 1])
-    at_peak = saving(result["steps"][-1]["mean_power_w"], result["full_power_w"])
+    last = result["steps"][-1]
+    at_end = saving(last["power_w"], result["full_power_w"])
+    on_average = saving(last["mean_power_w"], result["full_power_w"])
     return {
         "Packets lost": lost_of_sent(result),
         "Fewest switches connected": str(min(s.state["switches_connected"] for s in snapshots)),
         "Most links seen as failed": str(max(s.links("failed") for s in snapshots)),
         "Links asleep": ", ".join(str(step["links_asleep"]) for step in result["steps"]),
-        "Saving at peak": f"{at_peak:.1%}",
-        "Of the offline plan's": f"{at_peak / offline_saving:.0%}",
+        "Saving at peak": f"{at_end:.1%}",
+        "Of the offline plan's": f"{at_end / offline_saving:.0%}",
+        "Over the last 50 s": f"{on_average / offline_saving:.0%}",
         "CPU for a polling period, s": f"{_polling_cpu_s(snapshots):.1f}",
         "CPU for the worst transition, s": f"{max(_transition_cpu_s(snapshots)):.1f}",
     }

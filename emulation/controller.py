@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import subprocess
 import time
 from collections.abc import Sequence
@@ -38,18 +39,27 @@ class ControllerProcess:
         self._environment = os.environ | {"XDG_STATE_HOME": str(state_folder(log.parent))}
         self._stall: Child | None = None
         self._is_killed = False
+        self._is_listening = False
         self._reconfigurations_before = 0
         log.write_bytes(b"")
         self.start()
 
     def start(self) -> None:
         """Start it, and wait until it listens."""
+        self.launch()
+        self._read_address()
+
+    def launch(self) -> None:
+        """Start it without waiting, which would hold up a scenario's later faults."""
         # This is the user's own command, which watches no lifeline. The kernel ends it instead.
         command = ["setpriv", "--pdeathsig", "KILL", *self._command]
         with self._log.open("a") as errors:
             self._process = start_child(
                 command, output=subprocess.PIPE, errors=errors, environment=self._environment
             )
+        self._is_killed = False
+
+    def _read_address(self) -> None:
         assert self._process.stdout
         try:
             if not (line := self._process.stdout.readline()):
@@ -58,13 +68,14 @@ class ControllerProcess:
             self.__exit__()
             raise
         self.http: str = json.loads(line)["http"]
-        self._is_killed = False
+        self._is_listening = True
 
     def kill(self) -> None:
         """End it with no warning. It keeps its HTTP address when it is started again."""
         self._reconfigurations_before = self.reconfigurations
         self._command.append(f"--http={self.http}")
         self._is_killed = True
+        self._is_listening = False
         self.__exit__()
 
     def stall_planner(self) -> None:
@@ -88,8 +99,16 @@ class ControllerProcess:
         return self._reconfigurations_before + int(self.state().get("reconfigurations", 0))
 
     def state(self) -> dict[str, Any]:
-        """What `/api/state` says, or nothing while the controller is killed."""
-        return {} if self._is_killed else self._fetch("/api/state")
+        """What `/api/state` says, or nothing from a kill until the controller listens again."""
+        if self._is_killed:
+            return {}
+        if not self._is_listening:
+            assert self._process.stdout
+            has_spoken, _, _ = select.select([self._process.stdout], [], [], 0)
+            if not has_spoken:
+                return {}
+            self._read_address()
+        return self._fetch("/api/state")
 
     def network(self) -> dict[str, Any]:
         """The network as the controller knows it, in the form of a network file."""

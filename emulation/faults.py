@@ -141,7 +141,7 @@ class Injector:
             case scenario.Kill() if is_start:
                 controller.kill()
             case scenario.Kill():
-                controller.start()
+                controller.launch()
             case scenario.Stall() if is_start:
                 controller.stall_planner()
             case scenario.Stall():

@@ -58,13 +58,6 @@ def declared_terminals(network: Network) -> Ints:
     return np.flatnonzero([node.is_terminal for node in network.nodes])
 
 
-def with_equal_capacities(network: Network) -> Network:
-    """Give each link the capacity of the fastest."""
-    fastest_mbps = max((link.capacity_mbps for link in network.links), default=0.0)
-    links = (replace(link, capacity_mbps=fastest_mbps) for link in network.links)
-    return replace(network, links=tuple(links))
-
-
 def scaled(network: Network, factor: float) -> Network:
     """Shrink capacities as the traffic is shrunk, so that utilizations are the real ones."""
     links = (replace(link, capacity_mbps=link.capacity_mbps * factor) for link in network.links)

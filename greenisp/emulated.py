@@ -1,6 +1,6 @@
-"""An emulated day on the terminal."""
+"""An emulated day: its inputs, and how it shows on the terminal."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from statistics import fmean
 from typing import Any, Self
@@ -12,8 +12,11 @@ from emulation.day import Setup
 from emulation.faults import Outcome
 from emulation.packets import Tally
 from emulation.results import Result, Step
+from greenisp.inputs import Inputs
 from greenisp.output import MODELED, print_facts, protection, rate, watts
+from netmodel.network import Network
 from netmodel.plan import saving
+from optimizer.routing.capacity import scale_for_load
 
 _ROW = "{:<11} {:>14} {:>11} {:>7} {:>8} {:>7} {:>7} {:>6}"
 _HEADER = (
@@ -21,6 +24,31 @@ _HEADER = (
     + "\n"
     + _ROW.format("Time", "Traffic", "Power", "Saving", "link", "asleep", "asleep", "so far")
 )
+
+
+def with_equal_capacities(inputs: Inputs) -> Inputs:
+    """Give all links one capacity, at which the traffic loads the network as much as before.
+
+    A controller with no file cannot learn capacities from emulated ports, which all report the
+    same speed. It can be told one figure for all.
+    """
+    network = inputs.network
+
+    def with_capacity(mbps: float) -> Network:
+        links = (replace(link, capacity_mbps=mbps, weight=1.0) for link in network.links)
+        return replace(network, links=tuple(links))
+
+    def room_for_growth(candidate: Network) -> float:
+        return scale_for_load(candidate, inputs.traffic, 1.0, inputs.alpha)
+
+    # The traffic that fits is proportional to the capacity, so one trial finds it.
+    trial_mbps = float(network.arc_capacity_mbps.max())
+    mbps = trial_mbps * room_for_growth(network) / room_for_growth(with_capacity(trial_mbps))
+    inputs.notes.assume(
+        f"with --discover, each link carries {rate(mbps)}, which leaves the network as loaded as "
+        "it was: an emulated port cannot tell the controller its speed"
+    )
+    return replace(inputs, network=with_capacity(mbps))
 
 
 class EmulationProgress:

@@ -1,7 +1,6 @@
 """`greenisp emulate` and `greenisp demo`."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -102,10 +101,15 @@ def emulate(
     """Replay traffic as real packets through Mininet, with the controller."""
     from emulation.day import Setup
     from emulation.day import emulate as play
-    from emulation.layout import with_equal_capacities
     from emulation.scenario import load_scenario
     from emulation.startup import Launch
-    from greenisp.emulated import EmulationProgress, print_summary, run_facts, summary
+    from greenisp.emulated import (
+        EmulationProgress,
+        print_summary,
+        run_facts,
+        summary,
+        with_equal_capacities,
+    )
     from greenisp.inputs import read_inputs
     from greenisp.report import page, sources
     from netmodel.formats.writing import require_writable
@@ -119,15 +123,11 @@ def emulate(
     inputs = read_inputs(
         network, traffic, scale, load, alpha, seed, files, has_profile=bool(profile)
     )
+    trace = inputs.day(profile)
     if discover:
-        inputs = replace(inputs, network=with_equal_capacities(inputs.network))
-        inputs.notes.assume(
-            "with --discover, each link is as fast as the fastest: an emulated port cannot tell "
-            "the controller its speed"
-        )
+        inputs = with_equal_capacities(inputs)
     limit_s = 0.3 * step_seconds if time_limit is None else time_limit
     options = Options(method, inputs.alpha, limit_s, gap, solver, seed, protect)
-    trace = inputs.day(profile)
     events = (
         load_scenario(scenario, inputs.network, steps * step_seconds, inputs.notes)
         if scenario

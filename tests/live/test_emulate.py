@@ -135,8 +135,8 @@ def test_a_scenario_file():
 def test_a_discovered_network_and_a_standby_that_takes_over(file):
     events = "{at_s: 1, do: stall, for_s: 1}", "{at_s: 9, do: failover}"
     scenario = file(f"events: [{', '.join(events)}]")
-    arguments = "isp:1/2 --discover --steps 2 --step-seconds 9 --packet-rate 200 --method mp-mp"
-    result = greenisp_json("emulate", *arguments.split(), "--scenario", scenario, ANY_PORT)
+    flags = "--packet-rate=200", "--method=mp-mp", f"--scenario={scenario}", ANY_PORT
+    result = greenisp_json(*documented("emulate --discover"), *flags)
     assert result["packets_sent"] > 1000
     assert result["packets_lost"] == 0
     assert result["discovery_s"] > 0
