@@ -39,7 +39,7 @@ EXHIBITS = {
     ),
     "fig8": Exhibit(
         "Saving and time by class of network",
-        plots.lines("access", "saving", "seconds", by="class"),
+        plots.lines("access", "saving", "cpu_seconds", by="class"),
         Study.classes,
     ),
     "fig9": Exhibit("Saving by method on 10/20/60 networks", plots.bars, Study.orders),
@@ -49,14 +49,14 @@ EXHIBITS = {
         Study.growth,
     ),
     "fig11": Exhibit(
-        "Time as a 10/20 network grows", plots.lines("access", "seconds"), Study.growth
+        "Time as a 10/20 network grows", plots.lines("access", "cpu_seconds"), Study.growth
     ),
     "fig13": Exhibit(
         "Saving and load over a day on the ISP",
         plots.lines("hour", "saving", "network_load"),
         Study.day_with_bound,
     ),
-    "fig14": Exhibit("Time over a day on the ISP", plots.lines("hour", "seconds"), Study.day),
+    "fig14": Exhibit("Time over a day on the ISP", plots.lines("hour", "cpu_seconds"), Study.day),
     "fig15": Exhibit("MP-MP's saving by class of device", plots.breakdown, Study.breakdown),
     "fig16": Exhibit(
         "Energy per bit on the ISP", plots.lines("hour", "energy_per_bit_j"), Study.day

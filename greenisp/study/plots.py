@@ -27,7 +27,7 @@ _LABELS = {
     "hour": "Hour of the day",
     "alpha": "Alpha",
     "saving": "Power saved",
-    "seconds": "Seconds",
+    "cpu_seconds": "CPU seconds",
     "network_load": "Network load",
     "energy_per_bit_j": "Energy per bit",
 }
@@ -48,7 +48,7 @@ def _distinct(rows: Sequence[Row], column: str) -> list[Any]:
 
 def _curves(axes: Axes, rows: Sequence[Row], x: str, y: str) -> None:
     for method in _distinct(rows, "method"):
-        if (method == STANDARD and y in ("saving", "seconds")) or (
+        if (method == STANDARD and y in ("saving", "cpu_seconds")) or (
             method == "steiner" and y != "saving"
         ):
             continue
@@ -72,7 +72,7 @@ def _curves(axes: Axes, rows: Sequence[Row], x: str, y: str) -> None:
     axes.set(xlabel=_LABELS[x], ylabel=_LABELS[y])
     if x == "hour":
         axes.set_xticks(range(0, 25, 4))
-    if y == "seconds":
+    if y == "cpu_seconds":
         axes.set_yscale("log")
     else:
         axes.yaxis.set_major_formatter(
