@@ -4,6 +4,7 @@ Each folder imports only those below it, and import-linter holds them to that:
 
     online/       the policy over time
     methods.py    every planning method by name: start reading here
+    igp/          plans for ECMP routing, or with a limit on delay
     auto/         the default planner, and the repair that protects any method's plan
     protection/   single failures, and the cuts that they call for
     paper/        the paper's ILPs and greedy heuristics

@@ -28,6 +28,7 @@ class AggregatedGraph:
             node_of[members], link_of[links] = members[0], links[0]
             watts = network.link_power_w[links]
             least, second = np.sort(watts, axis=1)[:, [0, min(1, links.shape[1] - 1)]].T
+            # All pay for the second cheapest, and a bundle refunds those whose cheapest it holds.
             link_w[links] = 0
             link_w[links[0]] = -np.bincount(watts.argmin(axis=1), second - least, links.shape[1])
             self.constant_w += second.sum()
@@ -39,10 +40,8 @@ class AggregatedGraph:
         self.transit = network.transit[nodes]
         self.link_w, self.bridge_w = link_w[links], bridge_w[nodes]
         self.node_w = np.bincount(self.node_of, network.node_power_w)
-        self.pinned_links, self.pinned_nodes = (
-            problem.pinned_links[links],
-            problem.pinned_nodes[nodes],
-        )
+        self.pinned_links = problem.pinned_links[links]
+        self.pinned_nodes = problem.pinned_nodes[nodes]
         room_mbps = problem.options.alpha * network.arc_capacity_mbps[::2]
         self.room_mbps = np.bincount(self.link_of, room_mbps, len(links)).astype(float)
         """What each link may carry each way."""
@@ -53,10 +52,6 @@ class AggregatedGraph:
     @property
     def is_exact(self) -> bool:
         return not self._groups
-
-    def merge(self, links_on: Mask) -> Mask:
-        on: Mask = np.bincount(self.link_of, links_on, len(self.link_w)) > 0
-        return on
 
     def unmerge(self, on: Mask) -> Mask:
         """Give each member its cheapest link among the bundles on, evening out ties by traffic."""

@@ -21,6 +21,8 @@ _ROOT_PROGRESS = 1e-3
 """The root is cut for as long as three rounds raise it by this share."""
 _SEPARATION_SHARE = 0.3
 """Of the time, for finding new cuts below the root."""
+_FREE_SEPARATION_S = 0.2
+"""Until this is spent the clock decides nothing, so a quick search is the same each time."""
 _POOL_ROUNDS = 2
 _CANDIDATES = 3
 _PLUNGE = 0.05
@@ -161,7 +163,7 @@ class BranchAndCut:
     def _is_worth_separating(self, history: list[float], is_root: bool) -> bool:
         if is_root:
             return len(history) < 4 or history[-1] > history[-4] * (1 + _ROOT_PROGRESS)
-        allowed_s = _SEPARATION_SHARE * (time.monotonic() - self._started)
+        allowed_s = max(_FREE_SEPARATION_S, _SEPARATION_SHARE * (time.monotonic() - self._started))
         return len(history) == 1 and self._separation_s < allowed_s
 
     def _separate(self, values: Floats) -> bool:

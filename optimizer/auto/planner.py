@@ -26,6 +26,8 @@ _FINISH_SHARE = 0.04
 _FINISH_S_PER_STATE = 1.2e-6
 """Routes are made and verified for each terminal at each router."""
 _REPAIR_SHARE = 0.15
+_FREE_REPAIR_S = 0.1
+"""Until this is spent the clock decides nothing, so a quick search is the same each time."""
 _POLISH_SHARE = 0.1
 _EXACT = 1e-7
 
@@ -139,8 +141,9 @@ class _Search:
             )
             if is_overdue:  # Some saving matters more than a bound.
                 self._repair(hint(), 0.5)
-            elif news is not None and self._repairing_s < _REPAIR_SHARE * elapsed_s:
+            elif news and self._repairing_s < max(_FREE_REPAIR_S, _REPAIR_SHARE * elapsed_s):
                 self._repair(hint())
+            self._secure_a_saving()
         if not self._is_over:
             self._repair(hint())
 
@@ -158,6 +161,13 @@ class _Search:
                 self._annealer.go_on_from(best.links_on)
             cooled = (time.monotonic() - began) / (self._problem.deadline - began)
             self._annealer.move(cooled, self._deadline)
+            self._secure_a_saving()
+
+    def _secure_a_saving(self) -> None:
+        """The worker verifies protection. If it has not by half time, nothing matters more."""
+        incumbent, problem = self._incumbent, self._problem
+        if not incumbent.verifying_s and problem.seconds_left < problem.options.time_limit_s / 2:
+            incumbent.verify_protection(problem.deadline + GRACE_S)
 
     def _finish(self) -> None:
         incumbent, problem = self._incumbent, self._problem

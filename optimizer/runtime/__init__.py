@@ -1,1 +1,1 @@
-"""Worker processes and their deadlines."""
+"""Worker processes, and hard deadlines for solvers."""
