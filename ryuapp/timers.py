@@ -100,8 +100,14 @@ PROBE_TIMEOUT_S = 0.25
 EXAMINATION_S = 0.3
 """A link that loses probes has its counters read twice, this far apart. It may just be full."""
 
-CONGESTED_SILENCE_S = 10.0
+FULL_LINK_SILENCE_S = 10.0
 """Even a full link lets a probe through within this time."""
+
+BUSY_LINK_SILENCE_S = 1.7
+"""The same for a busy link that seems to have room. Mininet's queue at 10 Mbit/s takes 1.2 s."""
+
+QUEUING_S = 0.02
+"""A probe that takes this much longer than the quickest has stood in a queue."""
 
 AUDIT_S = 2.0
 """How often a switch's tables are read whole, which finds the rules that were changed in place."""

@@ -3,6 +3,8 @@
 One probe thus tests both directions, and needs nothing of the far switch's control channel.
 """
 
+import math
+import operator
 from collections import Counter, OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,7 +12,7 @@ from itertools import count
 
 from ryuapp import timers
 from ryuapp.discovery.lldp import Lldp
-from ryuapp.openflow.messages import End, Orders, ReadPortCounters, SendFrame
+from ryuapp.openflow.messages import End, Orders, PortCounters, ReadPortCounters, SendFrame
 from ryuapp.state.fabric import Fabric
 from ryuapp.state.links import LinkEvent, LinkState
 from ryuapp.state.tasks import Hurried, Replies, Script
@@ -22,24 +24,36 @@ _LOST_OF_KEPT = 5
 
 _PASSES_TO_RECOVER = 5
 _MOST_DOUBLINGS = 6
-_BUSY_PACKETS = 50
+_BUSY_PACKETS = 15
 _DELIVERED_SHARE = 0.8
+_FULL_SHARE = 0.8
 
 
 @dataclass
 class _History:
-    """Whether each recent probe of one link has come back, by its sequence number."""
+    """One link's recent probes, by their sequence numbers."""
 
     passed_at: float
-    outcomes: OrderedDict[int, bool] = field(default_factory=OrderedDict)
+    outcomes: OrderedDict[int, float | None] = field(default_factory=OrderedDict)
+    """When each was sent, or None once it has come back."""
     streak: int = 0
     """Probes that have passed in a row."""
+    round_trip_s: float = 0.0
+    least_round_trip_s: float = math.inf
+
+    @property
+    def is_dead(self) -> bool:
+        latest = list(self.outcomes.values())[-_LOST_IN_A_ROW:]
+        return len(latest) == _LOST_IN_A_ROW and None not in latest
 
     @property
     def is_suspect(self) -> bool:
-        settled = list(self.outcomes.values())
-        is_dead = len(settled) >= _LOST_IN_A_ROW and not any(settled[-_LOST_IN_A_ROW:])
-        return is_dead or settled[:-1].count(False) >= _LOST_OF_KEPT
+        settled = list(self.outcomes.values())[:-1]
+        return self.is_dead or len(settled) - settled.count(None) >= _LOST_OF_KEPT
+
+    def keep_latest(self, count: int) -> None:
+        while len(self.outcomes) > count:
+            self.outcomes.popitem(last=False)
 
 
 class LinkProber:
@@ -71,9 +85,8 @@ class LinkProber:
         sequence = next(self._sequence) % 2**32
         for link in links:
             history = self._histories.setdefault(link, _History(self._fabric.clock()))
-            history.outcomes[sequence] = False
-            if len(history.outcomes) > _KEPT:
-                history.outcomes.popitem(last=False)
+            history.outcomes[sequence] = self._fabric.clock()
+            history.keep_latest(_KEPT)
             self._fabric.probe_sent(link)
         frame = self._lldp.probe(dpid, sequence, self._mtu)
         return SendFrame(tuple(links.values()), frame), sequence
@@ -84,9 +97,11 @@ class LinkProber:
         history = self._histories.get(link or "")
         if link is None or history is None:
             return
-        if sequence in history.outcomes:
-            history.outcomes[sequence] = True
         history.passed_at = self._fabric.clock()
+        if (sent_at := history.outcomes.get(sequence)) is not None:
+            history.outcomes[sequence] = None
+            history.round_trip_s = history.passed_at - sent_at
+            history.least_round_trip_s = min(history.least_round_trip_s, history.round_trip_s)
         history.streak += 1
         self._fabric.probe_passed(link)
         needed = _PASSES_TO_RECOVER * 2 ** min(self._relapses[link], _MOST_DOUBLINGS)
@@ -95,10 +110,8 @@ class LinkProber:
             self._fabric.link_event(link, LinkEvent.PROBES_PASS)
 
     def missing(self, links: dict[str, int], sequence: int) -> list[str]:
-        histories = self._histories
-        return [
-            k for k in links if k in histories and not histories[k].outcomes.get(sequence, True)
-        ]
+        histories = ((link, self._histories.get(link)) for link in links)
+        return [k for k, each in histories if each and each.outcomes.get(sequence) is not None]
 
     def tally(self, links: dict[str, int], sequence: int) -> list[str]:
         """Return the links that lost this probe, and are still relied on."""
@@ -126,32 +139,43 @@ class LinkProber:
             audit(dpid)
         orders: Orders = {dpid: [ReadPortCounters()] for dpid, _ in ends}
         before = yield Hurried(orders, accepts_gaps=True)
+        began = fabric.clock()
         yield timers.EXAMINATION_S
-        after = before if len(before) < len(ends) else (yield Hurried(orders, accepts_gaps=True))
+        after = before
+        if len(before) == len(ends):  # A switch that has hung is not waited for twice.
+            after = yield Hurried(orders, accepts_gaps=True)
         if link not in fabric.links or not fabric.can_probe(link) or ends[0][0] not in after:
             return
         if not self.is_suspect(link):
             return
-        history = self._histories[link]
-        has_been_silent = fabric.clock() > history.passed_at + timers.CONGESTED_SILENCE_S
-        if _is_congested(ends, before, after) and not has_been_silent:
-            history.outcomes.clear()
+        mbps = _busy_bytes(ends, before, after) * 8 / (fabric.clock() - began) / 1e6
+        if mbps and self._may_be_queued(link, mbps):
+            self._histories[link].keep_latest(_LOST_IN_A_ROW + 1)
         else:
             self.condemn(link)
 
+    def _may_be_queued(self, link: str, mbps: float) -> bool:
+        """Whether a full queue explains the lost probes of a link that delivers this much."""
+        network = self._fabric.port_map.network
+        history = self._histories[link]
+        silence_s = self._fabric.clock() - history.passed_at
+        if mbps > _FULL_SHARE * network.links[network.link_index[link]].capacity_mbps:
+            return silence_s < timers.FULL_LINK_SILENCE_S
+        # The link may be slower than it is taken to be, as a shaped one is.
+        if history.is_dead:
+            return silence_s < timers.BUSY_LINK_SILENCE_S
+        return history.round_trip_s > history.least_round_trip_s + timers.QUEUING_S
 
-def _is_congested(ends: list[End], before: Replies, after: Replies) -> bool:
-    """Whether a link is busy, and each end receives about all that the other sends."""
-    counts = []
+
+def _busy_bytes(ends: list[End], before: Replies, after: Replies) -> float:
+    """What a link delivered in its busier direction. 0 if it is quiet, or loses what is sent."""
+    changes = []
     for dpid, port in ends:
-        first, second = (
-            r[dpid].port_counters.get(port) if dpid in r else None for r in (before, after)
-        )
-        if first is None or second is None:
-            return False
-        counts.append((second.tx_packets - first.tx_packets, second.rx_packets - first.rx_packets))
-    (sent_out, received_back), (sent_back, received_out) = counts
-    directions = (sent_out, received_out), (sent_back, received_back)
-    if any(received < _DELIVERED_SHARE * sent - _LOST_OF_KEPT for sent, received in directions):
-        return False
-    return max(received_out, received_back) >= _BUSY_PACKETS
+        readings = [each[dpid].port_counters.get(port) for each in (before, after) if dpid in each]
+        if len(readings) < 2 or not (readings[0] and readings[1]):
+            return 0.0
+        changes.append(PortCounters(*map(operator.sub, readings[1], readings[0])))
+    for sender, receiver in (changes, changes[::-1]):
+        if receiver.rx_packets < _DELIVERED_SHARE * sender.tx_packets - _LOST_OF_KEPT:
+            return 0.0
+    return max((each.rx_bytes for each in changes if each.rx_packets >= _BUSY_PACKETS), default=0.0)

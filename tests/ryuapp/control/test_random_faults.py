@@ -1,7 +1,8 @@
 """Random sequences of faults and repairs, against model switches.
 
 After every message, every pair must be reachable, unless a device has just been destroyed. After
-the controller has had time, every pair that the working devices could join must be.
+the controller has had time, every pair that the working devices could join must be, and every fault
+that lasts must have an alert.
 """
 
 from dataclasses import replace
@@ -9,42 +10,54 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from optimizer.options import Options
 from tests.ryuapp.forwarding.test_transitions import random_problem
-from tests.support import reference
+from tests.ryuapp.telemetry.test_hidden_faults import spoil
+from tests.support import flat, reference
 from tests.support.networks import seeds
 from tests.support.rig import SETTINGS, InlinePlanner, Rig
 
 choices = st.integers(0, 1000)
-_RECOVERY_S = 9
+_RECOVERY_S = 7
+_SILENCE_S = 13
 
 
 class Faults(RuleBasedStateMachine):
     rig = None
 
-    @initialize(seed=seeds, protect=st.sampled_from(["none", "none", "link"]), hooked=st.booleans())
-    def build(self, seed, protect, hooked):
+    @initialize(
+        seed=seeds,
+        protect=st.sampled_from(["none", "none", "link"]),
+        kind=st.sampled_from(["filed", "hooked", "discovered"]),
+        planning_s=st.sampled_from([0, 2]),
+    )
+    def build(self, seed, protect, kind, planning_s=0):
         network = random_problem(seed).network
-        links = tuple(replace(link, wake_s=i % 3 * 0.4) for i, link in enumerate(network.links))
-        options = Options("mp-mp", protect=protect)
-        given = replace(SETTINGS, planning=options, wait_s=1)
-        self.rig = Rig(replace(network, links=links), InlinePlanner(options), seed, given, hooked)
+        planner = InlinePlanner(options := Options("mp-mp", protect=protect))
+        planner.delay_s = planning_s
+        if kind == "discovered":
+            given = replace(flat.DISCOVERING, planning=options, wait_s=4)
+            self.rig = flat.discovered(flat.flat(network), planner, given, seed=seed)
+        else:
+            links = tuple(replace(k, wake_s=i % 3 * 0.4) for i, k in enumerate(network.links))
+            given = replace(SETTINGS, planning=options, wait_s=1)
+            self.rig = Rig(replace(network, links=links), planner, seed, given, kind == "hooked")
         self.rig.settle().is_wanted = self.could_be_joined
-        self.cut, self.dead, self.joined = set(), set(), {}
+        self.cut, self.lossy, self.dead, self.full, self.joined = set(), set(), set(), set(), {}
         self.change_traffic(seed, 1)
 
     def could_be_joined(self, source, target):
-        key = source, target, frozenset(self.cut), frozenset(self.dead)
+        key = source, target, frozenset(self.cut | self.lossy), frozenset(self.dead | self.full)
         if key not in self.joined:
-            self.joined[key] = self.is_joined(source, target)
+            self.joined[key] = self.is_joined(*key)
         return self.joined[key]
 
-    def is_joined(self, source, target):
+    def is_joined(self, source, target, bad_links, bad_switches):
         network = self.rig.network
-        gone = {node.id for node in network.nodes if node.dpid in self.dead}
-        links = [k for k in network.links if k.id not in self.cut and not {k.a, k.b} & gone]
+        gone = {node.id for node in network.nodes if node.dpid in bad_switches}
+        links = [k for k in network.links if k.id not in bad_links and not {k.a, k.b} & gone]
         return reference.connected(
             network, [network.nodes[d - 1].id for d in (source, target)], links
         )
@@ -52,7 +65,77 @@ class Faults(RuleBasedStateMachine):
     def recover(self):
         self.rig.checking = False
         self.rig.run_for(_RECOVERY_S)
+        if self.rig.model.is_flat:  # A switch that has lost its notes has lost its hosts too.
+            for host in self.rig.model.hosts:
+                if host.dpid not in self.rig.model.dead:
+                    flat.send(self.rig, host, flat.announcement(host))
         self.rig.settle()
+
+    def pick_switch(self, choice):
+        alive = sorted(self.rig.sessions)
+        return alive[choice % len(alive)]
+
+    def pick_link(self, choice):
+        return self.rig.network.links[choice % len(self.rig.network.links)].id
+
+    @invariant()
+    def no_fault_lasts_without_an_alert(self):
+        """A link that sleeps cannot be seen to be at fault, and nothing relies on it."""
+        if (rig := self.rig) and (awake := (self.cut | self.lossy) - rig.model.links_down()):
+            rig.run_until(lambda: rig.status.alerts or awake <= rig.model.links_down(), 25)
+
+    @rule(choice=choices, end=st.sampled_from([0, 1]), fault=st.sampled_from(["drop", "MTU"]))
+    def spoil_a_link(self, choice, end, fault):
+        self.lossy.add(link := self.pick_link(choice))
+        spoil(self.rig, link, 1.0 if fault == "drop" else "small MTU", end)
+        self.recover()
+
+    @rule(choice=choices, tables=st.sampled_from([{0, 1, 2}, {0}, {1}, {2}]))
+    def wipe_a_table(self, choice, tables):
+        rig, repairs = self.rig, self.rig.totals.table_repairs
+        rig.run_until(lambda: rig.status.ready)
+        if (dpid := self.pick_switch(choice)) not in self.full:
+            held = len(rig.model.switches[dpid].flows)
+            rig.model.wipe(dpid, tables.__contains__)
+            has_lost = len(rig.model.switches[dpid].flows) < held
+            self.recover()
+            is_asleep = rig.hooked and any(action == "sleep" for action, _ in rig.hook_calls)
+            assert rig.totals.table_repairs > repairs or not has_lost or is_asleep
+
+    @rule(choice=choices)
+    def fill_a_table(self, choice):
+        self.full.add(dpid := self.pick_switch(choice))
+        self.rig.model.switches[dpid].is_full = True
+
+    @rule(choice=choices)
+    def silence_a_switch(self, choice):
+        rig = self.rig
+        rig.run_until(lambda: rig.status.ready)
+        rig.silent.add(dpid := self.pick_switch(choice))
+        rig.run_for(_SILENCE_S)
+        assert rig.status.alerts or dpid in rig.model.dead
+        rig.silent.clear()
+        rig.run_for(_RECOVERY_S)
+
+    @rule(choice=choices, mbps=st.sampled_from([0, 20, 55]))
+    def load_a_link_with_foreign_traffic(self, choice, mbps):
+        self.rig.foreign_mbps = {self.pick_link(choice): mbps}
+        self.rig.run_for(2)
+
+    @rule(choice=choices)
+    def freeze_counters(self, choice):
+        switch = self.rig.model.switches[self.pick_switch(choice)]
+        switch.frozen = {"rules", "ports"}
+        self.rig.run_for(4)
+        switch.frozen = set()
+
+    @rule()
+    def hand_over_to_a_standby(self):
+        rig = self.rig
+        rig.controllers.append(rig.new_controller(replace(rig.settings, standby=True)))
+        rig.run_for(1)
+        del rig.controllers[0]
+        rig.run_until(lambda: not rig.status.is_standby, within_s=5)
 
     @rule(messages=st.integers(1, 40))
     def stop_in_the_middle(self, messages):
@@ -83,7 +166,7 @@ class Faults(RuleBasedStateMachine):
 
     @rule(choice=choices)
     def cut_a_link(self, choice):
-        self.cut.add(link := self.rig.network.links[choice % len(self.rig.network.links)].id)
+        self.cut.add(link := self.pick_link(choice))
         self.rig.model.set_cut(link, True)
         self.recover()
 
@@ -108,6 +191,7 @@ class Faults(RuleBasedStateMachine):
                 self.recover()
             rig.broken.remove(dpid)
             self.dead.remove(dpid)
+            self.full.discard(dpid)
             rig.set_power(dpid, True)
             self.recover()
 
@@ -124,7 +208,7 @@ TestFaults.settings = settings(max_examples=25, stateful_step_count=12)
 
 def test_a_path_through_a_switch_that_a_new_controller_cannot_read_is_drained():
     faults = Faults()
-    faults.build(seed=4, protect="none", hooked=False)
+    faults.build(seed=4, protect="none", kind="filed")
     faults.kill_the_controller()
     faults.change_traffic(seed=562, factor=1)
     faults.kill_the_controller()
