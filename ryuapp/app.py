@@ -142,7 +142,8 @@ class GreenIsp(App):
 
     def _admit(self, datapath: Any) -> None:
         self._sessions[datapath.id] = Session(datapath)
-        self._pass_on(Connected(datapath.id))
+        local = getattr(datapath, "ports", {}).get(ofp.OFPP_LOCAL)
+        self._pass_on(Connected(datapath.id, local.name.decode(errors="replace") if local else ""))
 
     def _challenge(self, datapath: Any) -> None:
         """The first connection keeps its dpid if it answers, so a stray switch cannot evict it."""

@@ -86,7 +86,7 @@ def run(
                 engine.stop()
             if time.monotonic() > remind_at:
                 remind_at += timers.REMINDER_S
-                _name_missing(engine.status, address)
+                _name_missing(engine.status)
             framework.hub.sleep(timers.TICK_S)
     if app.crash:
         raise app.crash
@@ -111,13 +111,7 @@ def _catch_signals() -> list[int]:
     return caught
 
 
-def _name_missing(status: Status, address: str) -> None:
-    if not status.switches_connected:
-        log.warning(
-            "no switch has connected to %s. Start Mininet with --controller remote, or run: "
-            "ovs-vsctl set-controller BRIDGE tcp:HOST:PORT. Switches on other machines need "
-            "--listen with an address that they can reach",
-            address,
-        )
-    elif missing := [name for name, state in status.nodes.items() if state == "failed"]:
+def _name_missing(status: Status) -> None:
+    missing = [name for name, state in status.nodes.items() if state == "failed"]
+    if missing and status.switches_connected < len(status.nodes):
         log.warning("waiting for the switches %s", listed(missing, 10))

@@ -41,7 +41,7 @@ class Settings:
     poll_s: float = 10.0
     dry_run: bool = False
     check_cabling: bool = True
-    """Send LLDP frames, which find links, confirm them and probe them."""
+    """The option --lldp. The frames find links, confirm them and probe them."""
     wait_s: float = 15.0
     """At a start, how long after the latest switch to wait for another."""
     only_wake: bool = False

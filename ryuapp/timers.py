@@ -1,4 +1,4 @@
-"""Every timer of the controller, with its reason. All are in seconds.
+"""Every timer of the controller, with its reason. Names that end in _S are in seconds.
 
 Those that depend on the switches are in `Hardware`, and an operator can set them. The polling
 period is in `Settings`, and the policy's times are in `PolicyOptions`.
@@ -109,6 +109,9 @@ BUSY_LINK_SILENCE_S = 1.7
 QUEUING_S = 0.02
 """A probe that takes this much longer than the quickest has stood in a queue."""
 
+UNPROBED_RETRY_S = 60.0
+"""A link that lost frames and cannot be probed is tried again after this. A relapse doubles it."""
+
 AUDIT_S = 2.0
 """How often a switch's tables are read whole, which finds the rules that were changed in place."""
 
@@ -181,6 +184,9 @@ PAUSE_AFTER_FAILURE = 1 / 6
 LLDP_RETRY_S = 0.25
 """How often LLDP is sent out of a new port, or over a link that is not yet confirmed."""
 
+LLDP_VALID_S = 15.0
+"""A frame is believed for one to two of these periods, which is longer than any queue."""
+
 CABLING_ALERT_S = 5.0
 """A link that no LLDP frame has crossed in this time raises an alert, and is asked less often."""
 
@@ -201,7 +207,7 @@ TERMINAL_HOLD_S = 5.0
 """A switch stays a terminal this long after its last edge has gone, in case the edge flaps."""
 
 FORGET_LINK_S = 30.0
-"""A discovered link with a carrier, which no LLDP frame has crossed in this time, is no link."""
+"""A discovered link that has had a carrier at only one end for this long is no link."""
 
 FORGET_SWITCH_S = 60.0
 """A discovered switch that has shown no sign of life in this time has left the network."""
@@ -209,7 +215,7 @@ FORGET_SWITCH_S = 60.0
 FORGET_HOST_S = 4 * 3600.0
 """A host that has sent nothing in this time is forgotten, as a router's ARP cache would do."""
 
-ECHO_S = 1.0
+FLOOD_RETURN_S = 1.0
 """A flooded frame that comes back at another edge within this time has gone round a loop."""
 
 REPEAT_S = (0.2, 3.0)
@@ -217,6 +223,9 @@ REPEAT_S = (0.2, 3.0)
 
 PACKET_IN_BURST_S = 4.0
 """A port may send this many seconds' worth of packet-ins at once, as a new host's stream does."""
+
+RESOLVE_AGAIN_S = 1.0
+"""How often the gateway asks who has an address, as hosts do."""
 
 THROTTLE_S = 5.0
 """How long a port that has sent more than that is cut off from the controller."""

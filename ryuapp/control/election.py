@@ -27,7 +27,7 @@ class Election:
         self.connected: set[int] = set()
         self.is_master = False
         self._generation = 0
-        self._seen: dict[int, int | None] = {}
+        self._seen: dict[int, int] = {}
         self._renewed_at = -math.inf
         """As a standby: when a master was last seen at work."""
         self._answered_at = -math.inf
@@ -36,10 +36,14 @@ class Election:
             self._claim()
 
     def _claim(self) -> None:
-        newest = max((each for each in self._seen.values() if each is not None), default=0)
+        newest = max(self._seen.values(), default=0)
         by_date = int(self._date() * 1000) << _RENEWAL_BITS
         self._generation = max(by_date, newest + _TAKEOVER_STEP) % 2**64
         self.is_master = True
+
+    @property
+    def knows_the_master(self) -> bool:
+        return self.is_master or bool(self._seen)
 
     def step_down(self) -> None:
         self.is_master = False
@@ -48,7 +52,6 @@ class Election:
     def connect(self, dpid: int) -> Batch:
         """The role is settled before anything else is sent to a switch."""
         self.connected.add(dpid)
-        self._seen.pop(dpid, None)
         return self._request(dpid)
 
     def _request(self, dpid: int) -> Batch:
@@ -61,9 +64,10 @@ class Election:
         if self.is_master:
             return []
         self._answered_at = self._clock()
-        if seen.dpid not in self._seen or self._seen[seen.dpid] != seen.generation:
+        # A switch that restarts forgets its generation, and that is no sign of a master.
+        if (seen.generation or 0) > self._seen.get(seen.dpid, -1):
             self._renewed_at = self._clock()
-        self._seen[seen.dpid] = seen.generation
+            self._seen[seen.dpid] = seen.generation or 0
         if seen.role is Role.SLAVE:
             return []
         return [Batch(None, seen.dpid, [SetRole(Role.SLAVE, seen.generation or 0)])]

@@ -2,9 +2,11 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from netmodel.network import Network
+from ryuapp import timers
 from ryuapp.control.election import Election
 from ryuapp.control.master import Master
 from ryuapp.control.phases import FINISHED
@@ -24,6 +26,13 @@ from ryuapp.settings import Settings
 from ryuapp.state.event_log import Alert, EventLog
 from ryuapp.state.saved import SavedState
 from ryuapp.web.status import Status
+
+_NO_SWITCH = (
+    "no switch has connected. Start Mininet with --controller remote, or run: ovs-vsctl "
+    "set-controller BRIDGE tcp:HOST:PORT. Switches on other machines need --listen with an address "
+    "that they can reach"
+)
+_NO_ROLES = "no switch answers OpenFlow's role requests, so this standby could never take over"
 
 
 class Engine:
@@ -48,6 +57,10 @@ class Engine:
         self._events = EventLog(self._clock)
         self._election = Election(standby=settings.standby, clock=self._clock, date=date)
         self._is_stopping = False
+        self._stepped_down_at = 0.0
+        self._names: dict[int, str] = {}
+        self._content_at: float | None = None
+        """When it last had switches, and was their master or heard from them who is."""
         self._master = self._new_master()
         self._described_dpids = frozenset(self._master.fabric.switches)
         self._snapshots = Snapshots(settings, self._events)
@@ -72,7 +85,9 @@ class Engine:
     def finished(self) -> bool:
         if self._election.is_master:
             return self._master.control.phase in FINISHED
-        return self._is_stopping or self._settings.only_wake
+        # `wake` stands by too, if its clock is behind that of the last master.
+        has_waited = self._now > self._stepped_down_at + self._settings.wait_s
+        return self._is_stopping or (self._settings.only_wake and has_waited)
 
     @property
     def shortfall(self) -> str | None:
@@ -91,21 +106,25 @@ class Engine:
         is_master = self._election.is_master
         match event:
             case TurnedAway(text):
+                if self._events.alerts.get(Alert.SWITCH, text) != text:
+                    self._events.tell_once(text, logging.ERROR)
                 self._events.alert_briefly(Alert.SWITCH, text)
             case RoleSeen():
                 batches = self._election.hear(event)
             case Deposed():
                 self._step_down()
-            case Connected(dpid):
+            case Connected(dpid, name):
+                self._names[dpid] = name
                 batches = [self._election.connect(dpid)]
                 if is_master:
-                    self._master.set_connected(dpid, True)
+                    self._master.set_connected(dpid, True, name)
             case Disconnected(dpid):
                 self._election.connected.discard(dpid)
                 if is_master:
                     self._master.set_connected(dpid, False)
             case _ if is_master:
-                self._master.hear(event)
+                with self._surviving_bugs("for messages"):
+                    self._master.hear(event)
         return batches + self._master.take_outbox()
 
     def tick(self, now: float) -> list[Batch]:
@@ -118,21 +137,41 @@ class Engine:
                 self._take_over()
             if self._is_stopping:
                 self._master.control.stop()
-            self._master.tick()
+            with self._surviving_bugs("for timers"):
+                self._master.tick()
+        self._alert_if_alone()
         self._events.run_timers()
         self.status = self._snapshots.take(self._master, self._election, now)
         return batches + self._master.take_outbox()
+
+    @contextmanager
+    def _surviving_bugs(self, task: str) -> Iterator[None]:
+        """To exit at a bug would leave ports down, so it is treated as a task's crash is."""
+        try:
+            yield
+        except Exception as error:
+            self._master.crashed(task, error)
+
+    def _alert_if_alone(self) -> None:
+        election = self._election
+        if self._content_at is None or (election.connected and election.knows_the_master):
+            self._content_at = self._now
+        text = None
+        if self._now > self._content_at + timers.FIRST_REMINDER_S:
+            text = _NO_ROLES if election.connected else _NO_SWITCH
+        self._events.alert(Alert.ALONE, text)
 
     def _take_over(self) -> None:
         self._events.tell("no other controller holds the switches; taking over", logging.WARNING)
         self._saved.load()
         for dpid in sorted(self._election.connected):
-            self._master.set_connected(dpid, True)
+            self._master.set_connected(dpid, True, self._names[dpid])
 
     def _step_down(self) -> None:
         if not self._election.is_master:
             return
         self._election.step_down()
+        self._stepped_down_at = self._now
         self._planner.cancel()
         self._events.alerts.clear()
         self._events.totals.transition_s = None

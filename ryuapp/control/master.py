@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable, Hashable
 
 from netmodel.network import Network
+from netmodel.paths import require_connected
+from netmodel.traffic import Traffic
 from netmodel.wording import listed
 from ryuapp import timers
 from ryuapp.control.heartbeat import Heartbeats
@@ -55,11 +57,13 @@ class Master:
         """Connected, and waiting for discovery to put them in the network."""
         self._revive_at = 0.0
         self._saved_links: set[str] | None = None
+        if described and not settings.check_cabling:  # Discovery cannot add what is missing.
+            require_connected(described, Traffic.none().terminals(described))
         inventory = Inventory(described, settings.discovery, self._assume)
         self.fabric = fabric = Fabric(HostTable(inventory.edges, clock), settings, events, clock)
-        self._tasks = tasks = Scheduler(fabric, self._crashed)
+        self._tasks = tasks = Scheduler(fabric, self.crashed)
         self._topology = Topology(settings, inventory, fabric, events, tasks, saved, self._changed)
-        self._lldp = Lldp()
+        self._lldp = Lldp(clock)
         self._cabling = Cabling(fabric, events, tasks, inventory, self._topology, self._lldp)
         self._tracker = HostTracker(settings.discovery, fabric, events, self._topology)
         self._packet_ins = PacketIns(settings.discovery, fabric, events, tasks, self._tracker)
@@ -87,6 +91,8 @@ class Master:
             return f"these switches did not connect in time: {listed(fabric.failures.nodes, 20)}"
         if self._settings.only_wake and not fabric.switches:
             return "no switch connected in time"
+        if not fabric.in_sync and self._topology.has_saved_sleepers:
+            return "links were left asleep, and no switch has connected. Run: greenisp wake"
         if links := fabric.links_in(LinkState.UNWOKEN, LinkState.WAKING) | set(fabric.lowered):
             return f"these links could not be woken: {listed(links, 20)}"
         return None if self.control.is_settled else "the routes could not be restored"
@@ -96,13 +102,14 @@ class Master:
 
     # Events
 
-    def set_connected(self, dpid: int, connected: bool) -> None:
+    def set_connected(self, dpid: int, connected: bool, name: str = "") -> None:
         fabric = self.fabric
         self._newcomers.discard(dpid)
+        if connected:
+            self._topology.switch_found(dpid, name)
         if dpid not in fabric.switches:
             if connected:
                 self._newcomers.add(dpid)
-                self._topology.switch_found(dpid)
             return
         if connected and not fabric.is_dark(dpid):
             self.control.alarm(f"router {fabric.port_map.name(dpid)} connected anew")
@@ -156,7 +163,7 @@ class Master:
         if not self._settings.only_wake:
             self._tracker.check()
         self._alert_quarantines()
-        if self.control.has_routed and fabric.lowered != self._saved_links:
+        if self.control.has_routed and fabric.in_sync and fabric.lowered != self._saved_links:
             self._saved_links = set(fabric.lowered)
             self._topology.save()
 
@@ -178,6 +185,7 @@ class Master:
             self._tasks.ensure(("ports", dpid), raise_ports(fabric, dpid))
         if not self._settings.only_wake:
             self._heartbeats.start_those_due()
+            self._prober.retry_unprobed()
             for dpid in self._reconciler.due_for_audit():
                 self._tasks.ensure(("audit", dpid), self._reconciler.audit(dpid))
 
@@ -190,7 +198,7 @@ class Master:
             reasons.append(f"switch {name} {quarantine.reason}, and is routed around")
         self._events.alert(Alert.QUARANTINE, "; ".join(reasons[:3]) or None)
 
-    def _crashed(self, task: Hashable, error: Exception) -> None:
+    def crashed(self, task: Hashable, error: Exception) -> None:
         """A bug must not leave the network asleep and unwatched, so the task starts again."""
         log.error("the task %s crashed", task, exc_info=error)
         self._events.totals.task_crashes += 1

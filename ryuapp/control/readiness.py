@@ -10,7 +10,7 @@ from ryuapp.discovery.topology import Topology
 from ryuapp.settings import Settings
 from ryuapp.state.event_log import EventLog
 from ryuapp.state.fabric import Fabric
-from ryuapp.state.links import LinkState
+from ryuapp.state.links import LinkEvent, LinkState
 from ryuapp.state.surviving import is_whole, unsteerable
 from ryuapp.state.tasks import Script
 
@@ -39,22 +39,35 @@ class Readiness:
         settings = self._settings
         count = 0
         deadline = fabric.clock() + settings.wait_s
-        while not (
-            count and len(fabric.in_sync) == len(fabric.switches) and self._topology.is_quiet
-        ):
+        while not self._has_all():
             awaits_the_first = count == 0 and not settings.only_wake
             if len(fabric.in_sync) > count or fabric.is_reading or awaits_the_first:
                 count = len(fabric.in_sync)
                 deadline = fabric.clock() + settings.wait_s
             if fabric.clock() > deadline or (is_stopping() and not fabric.is_reading):
-                return
+                break
             yield timers.NEXT_TICK_S
-        if not self._topology.has_file:
+        # An earlier controller may have been avoiding a link that loses frames.
+        deadline = fabric.clock() + fabric.hardware.wake_grace_s
+        while self._has_unproven_links() and fabric.clock() < deadline:
+            yield timers.NEXT_TICK_S
+        for link in fabric.links_in(LinkState.UNSEEN):
+            fabric.link_event(link, LinkEvent.START_ENDED)
+        if fabric.in_sync and not self._topology.has_file:
             terminals = len(fabric.hosts.switches_with_edges())
             self._events.tell(
                 f"found {len(fabric.switches)} switches, {terminals} of them with an edge, "
                 f"and {len(fabric.links)} links"
             )
+
+    def _has_all(self) -> bool:
+        fabric = self._fabric
+        return 0 < len(fabric.in_sync) == len(fabric.switches) and self._topology.is_quiet
+
+    def _has_unproven_links(self) -> bool:
+        fabric = self._fabric
+        unproven = map(fabric.awaits_proof, fabric.links_in(LinkState.ON, LinkState.WAKING))
+        return fabric.is_reading or any(unproven)
 
     def tell_wait_for_measurement(self) -> None:
         poll_s = self._settings.poll_s

@@ -39,6 +39,8 @@ class Cabling:
         self._doubted_since: dict[str, float] = {}
         self._faults: dict[str, str] = {}
         self._sent_at: dict[End, float] = {}
+        self._one_way: dict[tuple[End, End], float] = {}
+        """When a frame last arrived at the first port from the second, with no link between."""
         self._conflict = "", -math.inf
         """The latest cable that could not be taken as a link, and when it was heard of."""
         self._next_round_at = -math.inf
@@ -85,8 +87,20 @@ class Cabling:
         elif not is_fresh and (hosts.hosts_at(here) or hosts.hosts_at(there)):
             # Two hosts can pass our frames between them, and so pose as a cable.
             self._refuse(here, there, "hosts have been seen there", block=False)
-        else:
+        elif self._fabric.clock() < self._one_way.get((there, here), -math.inf) + timers.RETRY_S:
             self._topology.cable_found(here, there)
+        else:
+            self._await_the_way_back(here, there)
+
+    def _await_the_way_back(self, here: End, there: End) -> None:
+        """A cable is taken only once frames have crossed it both ways."""
+        now = self._fabric.clock()
+        if now > self._one_way.get((here, there), math.inf) + timers.CABLING_ALERT_S:
+            self._refuse(here, there, "none comes back", block=False)
+        recent = now - 2 * timers.EDGE_LLDP_S
+        self._one_way = {ends: at for ends, at in self._one_way.items() if at > recent}
+        self._one_way[here, there] = now
+        self._announce(here, every_s=0.0)
 
     def _refuse(self, here: End, there: End, reason: str, *, block: bool) -> None:
         name = self._fabric.port_map.port_name
@@ -130,7 +144,7 @@ class Cabling:
             is_silent = now > since + timers.CABLING_ALERT_S
             if is_silent and link in fabric.live:
                 silent.append(link)
-            if now > since + timers.FORGET_LINK_S and self._topology.is_discovered(link):
+            if now > since + timers.FORGET_LINK_S and link not in fabric.live:
                 self._topology.link_lost(link)
             for end in fabric.port_map.link_ends(link):
                 self._announce(end, timers.CABLING_ALERT_S if is_silent else 0.0)
@@ -175,6 +189,13 @@ class Cabling:
             return (
                 f"no LLDP frame crosses link {listed(silent)}. Check its ports in the network "
                 "file, or give --no-lldp if something filters LLDP"
+            )
+        lossy = self._fabric.failures.lossy
+        narrow = [k for k in lossy if self.is_confirmed(k) and not self._fabric.links[k].is_proven]
+        if narrow:
+            return (
+                f"small frames have crossed link {listed(narrow)}, and no full-sized one has. "
+                "If all links have an MTU under 1500, give it as --mtu"
             )
         if has_routed and (unplaced := [link.id for link in self._inventory.unplaced]):
             return f"the network file has link {listed(unplaced)}, which LLDP has not found"

@@ -1,13 +1,16 @@
 """The controller's LLDP frames: those that find links, and the probes that test them.
 
-Each carries a keyed hash (HMAC) of the port that it left by, so a host cannot make one up.
+Each carries a keyed hash (HMAC) of the port that it left by and of the time, so a host can
+neither make one up nor keep one for later.
 """
 
 import hmac
 import re
 import secrets
 import struct
+from collections.abc import Callable
 
+from ryuapp import timers
 from ryuapp.discovery.frames import ethernet
 from ryuapp.openflow.messages import End
 from ryuapp.openflow.rules import LLDP
@@ -26,9 +29,10 @@ _LEAST_FRAME_BYTES = 60
 
 
 class Lldp:
-    """Writes frames, and recognizes its own. The key lives as long as the process."""
+    """Writes frames, and recognizes its own. Each master has a key of its own."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Callable[[], float]) -> None:
+        self._clock = clock
         self._key = secrets.token_bytes(32)
 
     def announcement(self, end: End, port_mac: str) -> bytes:
@@ -43,15 +47,20 @@ class Lldp:
         if not (found := _OWN.match(frame, _HEADER_BYTES)):
             return None
         end = int(found[1], 16), int(found[2], 16)
-        signature = self._signature(end, self.is_probe(frame))
-        return end if hmac.compare_digest(found[3], signature) else None
+        for periods_ago in (0, 1):
+            if hmac.compare_digest(
+                found[3], self._signature(end, self.is_probe(frame), periods_ago)
+            ):
+                return end
+        return None
 
     @staticmethod
     def is_probe(frame: bytes) -> bool:
         return frame[6:12].hex(":") in (PROBE_OUT_MAC, PROBE_BACK_MAC)
 
-    def _signature(self, end: End, is_probe: bool) -> bytes:
-        signed = struct.pack("!QI?", *end, is_probe)
+    def _signature(self, end: End, is_probe: bool, periods_ago: int = 0) -> bytes:
+        period = int(self._clock() // timers.LLDP_VALID_S) - periods_ago
+        signed = struct.pack("!QI?q", *end, is_probe, period)
         return hmac.digest(self._key, signed, "sha256")[:16].hex().encode()
 
     def _frame(self, end: End, source_mac: str) -> bytes:

@@ -29,6 +29,9 @@ _PORTS_AT_FULL_RATE = 8
 _PACKET_OUTS_PER_TOKEN = 8
 """Sending a copy of a flooded frame is that much cheaper than taking a frame in."""
 
+_LARGEST_FRAME = 32_000
+"""A larger one might not fit in a packet-out with its ports."""
+
 _LINK_LOCAL_GROUP = "01:80:c2:00:00:0"
 """IEEE 802.1D keeps frames for these addresses, such as STP's and LACP's, on their own link."""
 
@@ -87,20 +90,20 @@ class PacketIns:
         self._tracker = tracker
         self._gateway = Gateway(fabric, tasks)
         rate = options.max_packet_ins
-        self._buckets: defaultdict[End | None, _TokenBucket] = defaultdict(
-            lambda: _TokenBucket(rate)
-        )
+        self._buckets: defaultdict[Hashable, _TokenBucket] = defaultdict(lambda: _TokenBucket(rate))
         self._overall = _TokenBucket(rate * _PORTS_AT_FULL_RATE)
-        self._flooded = _Recent(timers.ECHO_S)
+        self._flooded = _Recent(timers.FLOOD_RETURN_S)
         self._requests = _Recent(timers.REPEAT_S[1])
-        self._resolving = _Recent(timers.ECHO_S)
+        self._resolving = _Recent(timers.RESOLVE_AGAIN_S)
 
-    def admit(self, place: End | None, cost: float = 1.0) -> bool:
-        """Charge an edge port, or with None the whole interior. One that is over is cut off."""
+    def admit(
+        self, place: End | None, cost: float = 1.0, excess: EdgeEvent = EdgeEvent.FLOODED
+    ) -> bool:
+        """Charge an edge port, or with None the interior. `excess` befalls one that is over."""
         now = self._fabric.clock()
-        if not self._buckets[place].take(now, cost):
-            if place in self._hosts.edges and place is not None:
-                self._hosts.edge_event(place, EdgeEvent.FLOODED)
+        if not self._buckets[place, excess].take(now, cost):
+            if place is not None and place in self._hosts.edges:
+                self._hosts.edge_event(place, excess)
         elif self._overall.take(now, cost):
             return True
         self._totals.packet_ins_dropped += 1
@@ -108,7 +111,7 @@ class PacketIns:
 
     def hear(self, seen: FrameSeen) -> None:
         self._totals.packet_ins += 1
-        if not (frame := frames.parse(seen.frame)):
+        if len(seen.frame) > _LARGEST_FRAME or not (frame := frames.parse(seen.frame)):
             return
         place = seen.dpid, seen.port
         port = self._hosts.edges.get(place)
@@ -126,9 +129,14 @@ class PacketIns:
             return
         address = frame.ipv4.target
         described = self._fabric.destinations.described_edge(address)
-        if not described or not self.admit(described[0]) or self._gateway.answer_ping(frame):
+        if not described:
             return
         place, edge = described
+        # It is not that port which sends them, so its own frames are not held against it.
+        if not self.admit(place, excess=EdgeEvent.COPIES_FLOODED) or self._gateway.answer_ping(
+            frame
+        ):
+            return
         now = self._fabric.clock()
         if edge.mac is None and self._resolving.age_s(address, now) == math.inf:
             self._resolving.note(address, now)
@@ -146,11 +154,13 @@ class PacketIns:
             elif is_bridged:
                 self._relay(place, frame, seen.frame)
             return
+        was_readdressed = is_bridged and frame.asked_for in self._hosts.by_address
         host = self._tracker.learn(place, frame)
         if frame.asked_for:
             is_repeat = self._is_repeat(frame)
-            if is_repeat and is_bridged and frame.asked_for in self._hosts.by_address:
-                # The switch sent it to the host that had the address, which has not answered.
+            # The switch sent it only to the host that had the address. If that has not answered,
+            # or the sender announces the address as its own, then everyone must hear it.
+            if was_readdressed and (is_repeat or frame.asked_for == frame.sender):
                 self._relay(place, frame, seen.frame)
             if frame.eth_type == ARP:
                 self._gateway.answer_arp(place, frame, host, is_repeat=is_repeat)

@@ -43,7 +43,7 @@ class Topology:
         self.port_macs: dict[End, str] = {}
         self.own_macs: set[str] = set()
         """Of all switches' ports. A Linux switch's interfaces send frames, and are no hosts."""
-        self._arrivals: set[int] = set()
+        self._arrivals: dict[int, str] = {}
         self._cables: dict[End, End] = {}
         """Found, and not yet applied. Each stands in both directions."""
         self._lost_links: set[str] = set()
@@ -67,13 +67,19 @@ class Topology:
             return False  # The next batch makes them terminals.
         return self._fabric.clock() > self._found_at + timers.DISCOVERY_QUIET_S
 
+    @property
+    def has_saved_sleepers(self) -> bool:
+        return bool(self._saved.asleep)
+
     def is_discovered(self, link: str) -> bool:
         return self._inventory.is_discovered_link(link)
 
     # What others find
 
-    def switch_found(self, dpid: int) -> None:
-        self._arrivals.add(dpid)
+    def switch_found(self, dpid: int, name: str = "") -> None:
+        """A switch that a neighbor's note tells of has no name until it connects."""
+        if self._inventory.would_learn(dpid, name):
+            self._arrivals[dpid] = name or self._arrivals.get(dpid, "")
 
     def cable_found(self, one: End, other: End) -> None:
         if one in self._cables or other in self._cables:
@@ -118,8 +124,7 @@ class Topology:
         switch = fabric.switches[dpid]
         for port, far in [*notes.noted_links(switch.rules), *self._saved_links(dpid)]:
             if port in switch.ports and self._may_be_a_link((dpid, port), far):
-                if not self._inventory.has_switch(far[0]):
-                    self.switch_found(far[0])
+                self.switch_found(far[0])
                 self.cable_found((dpid, port), far)
         for link in fabric.disabled_at(dpid, fabric.links):
             if self._was_put_to_sleep(link):
@@ -182,7 +187,9 @@ class Topology:
         tables = [(fabric.switches[dpid].rules, port) for dpid, port in ends]
         if any(notes.asleep_note(port) in rules for rules, port in tables):
             return True
-        if any(port in dict(self._saved_links(dpid)) for dpid, port in disabled):
+        # The file may be stale, so it counts only where the switches have lost their notes.
+        has_notes = any(port in dict(notes.noted_links(rules)) for rules, port in tables)
+        if not has_notes and any(port in dict(self._saved_links(dpid)) for dpid, port in disabled):
             return True
         # The first release always disabled both ends, and an operator has no need to.
         is_first_release = any(notes.is_first_release_link(rules, port) for rules, port in tables)
@@ -279,15 +286,15 @@ class Topology:
 
     def _add_what_was_found(self) -> None:
         inventory = self._inventory
-        arrivals = [dpid for dpid in sorted(self._arrivals) if not inventory.has_switch(dpid)]
-        self._tell("router", [inventory.add_switch(dpid) for dpid in arrivals], "new")
+        arrivals = sorted(self._arrivals.items())
+        self._tell("router", [inventory.add_switch(*arrival) for arrival in arrivals], "new")
         links = [
             inventory.add_link(one, other, self._speed_mbps([one, other]))
             for one, other in sorted(self._cables.items())
             if one < other and inventory.has_switch(one[0]) and inventory.has_switch(other[0])
         ]
         self._tell("link", links, "new")
-        self._arrivals = set()
+        self._arrivals = {}
         self._cables = {}
         port_map = self._fabric.port_map
         resized = [

@@ -195,7 +195,7 @@ class Pipeline:
         source = fields(eth_src=host.mac)
         if edge.is_bridged:
             rules[Match(CLASSIFY, _KNOWN_HOST, port, others=source)] = r.Goto(COUNT)
-            if not host.ipv4_addresses and edge.state is EdgeState.OPEN:
+            if not host.ipv4_addresses and edge.state is not EdgeState.THROTTLED:
                 rules[Match(CLASSIFY, _NO_ADDRESS_YET, port, IPV4, others=source)] = r.Inspect(
                     COUNT
                 )

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from ryuapp.openflow.rules import Action, Match, Reflect
+from ryuapp.openflow.rules import Action, Match, Readdress, Reflect
 
 _TABLES = 3
 _SELECT_TYPE, _FAILOVER_TYPE = 1 << 1, 1 << 3
@@ -62,6 +62,8 @@ class Features:
         needed = [f"matching {name}" for name, _ in match.others]
         if isinstance(action, Reflect):
             needed += (f"setting {name}" for name, _ in action.changes)
+        if isinstance(action, Readdress):
+            needed.append("setting eth_dst")
         return self.lacking.isdisjoint(needed)
 
     def merged(self, other: "Features") -> "Features":

@@ -216,6 +216,8 @@ class Connected:
     """A switch has finished the OpenFlow handshake."""
 
     dpid: int
+    name: str = ""
+    """That of its local port, which on Open vSwitch is the bridge's."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from ryuapp import timers
 from ryuapp.openflow.messages import Command, Orders, ReadPorts, SetPort
 from ryuapp.state.fabric import Fabric
 from ryuapp.state.links import LinkEvent
-from ryuapp.state.tasks import Script, SwitchError, wait
+from ryuapp.state.tasks import RefusedError, Script, SwitchError, wait
 
 log = logging.getLogger("greenisp")
 
@@ -31,12 +31,22 @@ def lower_ports(fabric: Fabric, links: Set[str]) -> Script[None]:
         fabric.link_event(link, LinkEvent.SLEEP)
     try:
         yield {dpid: [*commands, ReadPorts()] for dpid, commands in orders.items()}
+    except RefusedError:
+        pass  # The ports that are still up tell which.
     except SwitchError:
         fabric.doubt(orders)
         raise
-    for dpid, (command, *_) in orders_to_lower(fabric, links).items():
-        assert isinstance(command, SetPort)
-        raise SwitchError(f"{fabric.port_map.name(dpid)} left port {command.port} up")
+    stuck = [
+        (dpid, command.port)
+        for dpid, commands in orders_to_lower(fabric, links).items()
+        for command in commands
+        if isinstance(command, SetPort)
+    ]
+    if stuck:
+        # The next plan does without them, so that the other links can still sleep.
+        fabric.pin(filter(None, map(fabric.port_map.link_at, stuck)))
+        dpid, port = stuck[0]
+        raise SwitchError(f"{fabric.port_map.name(dpid)} left port {port} up")
 
 
 def switches_to_raise(fabric: Fabric) -> set[int]:

@@ -17,6 +17,7 @@ _ENTRIES_KEPT = 30
 class Alert(StrEnum):
     """The kinds of alert. Each is a label of `greenisp_alert`, and has a row in the manual."""
 
+    ALONE = auto()
     CABLING = auto()
     COUNTERS = auto()
     EDGE = auto()

@@ -39,6 +39,8 @@ class Fabric:
         """When rules were last found in a switch. Their writer may have stopped just then."""
         self.spare_mbps: dict[str, float] = {}
         """For each link that carries traffic of others, the capacity that plans may count on."""
+        self.pinned: set[str] = set()
+        """Links whose ports would not go down. Plans leave them on."""
         self._switches_in: dict[SwitchState, set[int]] = {state: set() for state in SwitchState}
         self._links_in: dict[LinkState, set[str]] = {state: set() for state in LinkState}
         self._live: set[str] = set()
@@ -148,6 +150,7 @@ class Fabric:
         switch = self.switches[dpid]
         switch.connected = connected
         switch.is_new = True
+        self.pinned -= self.port_map.links_at[dpid].keys()
         self.switch_event(dpid, SwitchEvent.CONNECTED if connected else SwitchEvent.DISCONNECTED)
         self._follow_ports(self.port_map.links_at[dpid])
 
@@ -240,6 +243,9 @@ class Fabric:
     def probe_sent(self, link: str) -> None:
         self.links[link].probes_sent += 1
 
+    def pin(self, among: Iterable[str]) -> None:
+        self.pinned.update(among)
+
     def set_spare(self, spare_mbps: dict[str, float]) -> None:
         self.spare_mbps = spare_mbps
 
@@ -287,7 +293,7 @@ class Fabric:
         """End the hold-downs that are over, and the waking of links that are up or too late."""
         for link in self.links_in(LinkState.HELD_DOWN):
             is_over = self.clock() >= self.links[link].since + self.hardware.hold_down_s
-            if is_over and not self._awaits_proof(link):
+            if is_over and not self.awaits_proof(link):
                 self.link_event(link, LinkEvent.HOLD_DOWN_OVER)
         for link in self._lowered - self.asleep:
             if self._is_raised(link):
@@ -306,9 +312,9 @@ class Fabric:
 
     def is_ready(self, link: str) -> bool:
         """Whether traffic may move onto a link that has been asleep."""
-        return self.is_confirmed(link) and not self._awaits_proof(link)
+        return self.is_confirmed(link) and not self.awaits_proof(link)
 
-    def _awaits_proof(self, link: str) -> bool:
+    def awaits_proof(self, link: str) -> bool:
         """A link is probed before it is relied on, wherever that can be done."""
         return not self.links[link].is_proven and self.can_probe(link)
 
@@ -317,6 +323,10 @@ class Fabric:
             return False
         ends = [self.switches[dpid] for dpid in self.dpids_of(link)]
         return all(switch.can_reflect and not switch.quarantine for switch in ends)
+
+    def _is_up_at_both_ends(self, link: str) -> bool:
+        ends = self.port_map.link_ends(link)
+        return all(end[0] in self.in_sync and (p := self.port(*end)) and p.live for end in ends)
 
     def _is_raised(self, link: str) -> bool:
         if link in self.waking and self.links[link].unanswered:
@@ -367,6 +377,9 @@ class Fabric:
             self._links_in[LinkState.UNSEEN].add(link)
             if found_asleep(link):
                 self.link_event(link, LinkEvent.FOUND_ASLEEP)
+            elif self._is_up_at_both_ends(link):
+                self.link_event(link, LinkEvent.PLUGGED_IN)
+                self.links[link].due_at = self.clock()
             self._follow_ports([link])
         self._failures = None
         self._revision += 1

@@ -20,6 +20,8 @@ class EdgeState(Enum):
     OPEN = auto()
     THROTTLED = auto()
     """It has sent too many packet-ins. What the switches can forward by themselves still flows."""
+    UNRESOLVED = auto()
+    """Too many packets for it lack a MAC. For a while the controller gets no copies of them."""
     BLOCKED = auto()
     """It leads to one of the switches, and cannot be used as a link."""
 
@@ -29,6 +31,7 @@ class EdgeEvent(Enum):
 
     TIME_UP = auto()
     FLOODED = auto()
+    COPIES_FLOODED = auto()
     LOOPED = auto()
 
 
@@ -36,12 +39,17 @@ _S, _E = EdgeState, EdgeEvent
 
 TRANSITIONS: dict[EdgeState, dict[EdgeEvent, EdgeState]] = {
     _S.PROBING: {_E.TIME_UP: _S.OPEN, _E.LOOPED: _S.BLOCKED},
-    _S.OPEN: {_E.FLOODED: _S.THROTTLED, _E.LOOPED: _S.BLOCKED},
+    _S.OPEN: {_E.FLOODED: _S.THROTTLED, _E.COPIES_FLOODED: _S.UNRESOLVED, _E.LOOPED: _S.BLOCKED},
+    _S.UNRESOLVED: {_E.TIME_UP: _S.OPEN, _E.FLOODED: _S.THROTTLED, _E.LOOPED: _S.BLOCKED},
     _S.THROTTLED: {_E.TIME_UP: _S.OPEN, _E.LOOPED: _S.BLOCKED},
     _S.BLOCKED: {},  # It is forgotten when its carrier goes.
 }
 
-_LASTS_S = {_S.PROBING: timers.EDGE_AFTER_S, _S.THROTTLED: timers.THROTTLE_S}
+_LASTS_S = {
+    _S.PROBING: timers.EDGE_AFTER_S,
+    _S.THROTTLED: timers.THROTTLE_S,
+    _S.UNRESOLVED: timers.THROTTLE_S,
+}
 
 
 @dataclass
@@ -54,7 +62,7 @@ class EdgePort:
 
     @property
     def is_in_use(self) -> bool:
-        return self.state in (_S.OPEN, _S.THROTTLED)
+        return self.state not in (_S.PROBING, _S.BLOCKED)
 
     @property
     def is_bridged(self) -> bool:

@@ -7,8 +7,6 @@ from dataclasses import replace
 from netmodel.errors import InputError
 from netmodel.formats.draft import DEFAULT_MBPS, REFERENCE_MBPS
 from netmodel.network import Edge, Link, Network, Node, Role
-from netmodel.paths import require_connected
-from netmodel.traffic import Traffic
 from ryuapp.openflow.messages import End
 from ryuapp.settings import Discovery
 from ryuapp.state.port_map import PortMap
@@ -26,6 +24,7 @@ class Inventory:
         self.has_file = described is not None
         self.name = described.name if described else "discovered"
         self._described_nodes: dict[int, Node] = {}
+        self._described_names = {node.id for node in described.nodes} if described else set()
         self._described_links: dict[str, Link] = {}
         self._found_nodes: dict[int, str] = {}
         self._found_links: dict[str, Link] = {}
@@ -46,8 +45,6 @@ class Inventory:
                 mac = edge.mac.lower() if edge.mac else None
                 self.edges.append(((node.dpid, edge.port), replace(edge, mac=mac)))
         self._described_links = {link.id: link for link in described.links}
-        if self.edges and described.links and not self.unplaced:
-            require_connected(described, Traffic.none().terminals(described))
 
     def _with_dpid(self, node: Node) -> Node:
         if node.dpid is not None:
@@ -79,12 +76,33 @@ class Inventory:
         """Whether its ports come from discovery, which may then also take them away."""
         return link in self._found_links
 
-    def add_switch(self, dpid: int) -> str:
-        """Return its name."""
+    def would_learn(self, dpid: int, own_name: str) -> bool:
+        """Whether a switch is new, or can now be called by its own name."""
+        if dpid in self._found_nodes:
+            return self._found_nodes[dpid] == self._name_by_dpid(dpid) and self._is_free(own_name)
+        return dpid not in self._described_nodes
+
+    def _is_free(self, name: str) -> bool:
+        """A name such as s7 is kept for the switch with that dpid."""
+        is_taken = name in self._described_names or name in self._found_nodes.values()
+        return bool(re.fullmatch(r"[\w.-]+", name)) and not (is_taken or _is_generic(name))
+
+    def _name_by_dpid(self, dpid: int) -> str:
         name = f"s{dpid}"
-        while any(node.id == name for node in self._described_nodes.values()):
+        while name in self._described_names:
             name += "'"
+        return name
+
+    def add_switch(self, dpid: int, own_name: str) -> str:
+        """Add or rename a switch, and return its name: if it can, that of its bridge."""
+        name = own_name if self._is_free(own_name) else self._name_by_dpid(dpid)
+        before = self._found_nodes.get(dpid)
         self._found_nodes[dpid] = name
+        for link in [k for k in self._found_links.values() if before in (k.a, k.b)]:
+            a, b = (name if end == before else end for end in (link.a, link.b))
+            self.remove_link(link.id)
+            renamed = replace(link, id=self._link_id(a, link.port_a, b, link.port_b), a=a, b=b)
+            self._found_links[renamed.id] = renamed
         model = self._options.power_model
         self._assume(
             "a discovered switch is taken for an access router if it has an edge, and else for a "
@@ -108,12 +126,15 @@ class Inventory:
             link = max(fitting, key=lambda each: bool(each.port_a or each.port_b))
             link = replace(link, port_a=ports[link.a], port_b=ports[link.b])
         else:
-            link_id = f"{a}-{b}"
-            if link_id in self._found_links or link_id in self._described_links:
-                link_id = f"{a}:{port_a}-{b}:{port_b}"
+            link_id = self._link_id(a, port_a, b, port_b)
             link = self._sized(Link(link_id, a, b, 1, 0, port_a=port_a, port_b=port_b), speed_mbps)
         self._found_links[link.id] = link
         return link.id
+
+    def _link_id(self, a: str, port_a: int | None, b: str, port_b: int | None) -> str:
+        plain = f"{a}-{b}"
+        is_taken = plain in self._found_links or plain in self._described_links
+        return f"{a}:{port_a}-{b}:{port_b}" if is_taken else plain
 
     def remove_link(self, link: str) -> None:
         del self._found_links[link]
@@ -153,6 +174,10 @@ class Inventory:
         known = self._described_links | dict(sorted(self._found_links.items()))
         links = tuple(filter(_has_ports, known.values()))
         return PortMap(Network(self.name, tuple(nodes), links))
+
+
+def _is_generic(name: str) -> bool:
+    return name.lower() == "local" or bool(re.fullmatch(r"s\d+", name))
 
 
 def _has_ports(link: Link) -> bool:

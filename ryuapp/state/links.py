@@ -1,8 +1,9 @@
 """The state of a link, and the table of its transitions.
 
 To add a state, give it a member of `LinkState`, its rows in `TRANSITIONS`, and its name for users
-in `SHOWN_AS`. A new name also goes in `Shown` and in the map's style sheet.
-Only `Fabric` applies the table. Other modules send it events.
+in `SHOWN_AS`. Routes avoid every state that is shown as failed. A new name for users also goes in
+`Shown`, `LINK_STATES` and the map's style sheet and legend, and routes avoid it only if
+`Fabric.failures` lists it. Only `Fabric` applies the table. Other modules send it events.
 """
 
 from dataclasses import dataclass, field
@@ -42,6 +43,10 @@ class LinkState(Enum):
 class LinkEvent(Enum):
     """What can happen to a link."""
 
+    PLUGGED_IN = auto()
+    """Discovery has found it, and it has yet to pass a probe."""
+    START_ENDED = auto()
+    """The controller has stopped waiting for the links that it knew at its start."""
     CARRIER_UP = auto()
     CARRIER_LOST = auto()
     HOLD_DOWN_OVER = auto()
@@ -64,7 +69,12 @@ _WHILE_AWAKE = {_E.SLEEP: _S.ASLEEP, _E.FOUND_ASLEEP: _S.ASLEEP, _E.SHUT: _S.SHU
 _WHILE_UP = {_E.CARRIER_LOST: _S.DOWN, _E.CABLING_WRONG: _S.MISCABLED, **_WHILE_AWAKE}
 
 TRANSITIONS: dict[LinkState, dict[LinkEvent, LinkState]] = {
-    _S.UNSEEN: {_E.CARRIER_UP: _S.ON, **_WHILE_AWAKE},
+    _S.UNSEEN: {
+        _E.CARRIER_UP: _S.ON,
+        _E.PLUGGED_IN: _S.WAKING,
+        _E.START_ENDED: _S.DOWN,
+        **_WHILE_AWAKE,
+    },
     _S.ON: {_E.FRAMES_LOST: _S.LOSSY, **_WHILE_UP},
     _S.ASLEEP: {_E.WAKE: _S.WAKING},
     _S.WAKING: {
@@ -76,7 +86,7 @@ TRANSITIONS: dict[LinkState, dict[LinkEvent, LinkState]] = {
     _S.UNWOKEN: {_E.CARRIER_UP: _S.HELD_DOWN, **_WHILE_AWAKE},
     _S.DOWN: {_E.CARRIER_UP: _S.HELD_DOWN, **_WHILE_AWAKE},
     _S.HELD_DOWN: {_E.HOLD_DOWN_OVER: _S.ON, _E.FRAMES_LOST: _S.LOSSY, **_WHILE_UP},
-    _S.MISCABLED: {_E.CABLING_RIGHT: _S.ON, **_WHILE_UP},
+    _S.MISCABLED: {_E.CABLING_RIGHT: _S.HELD_DOWN, **_WHILE_UP},
     _S.LOSSY: {_E.PROBES_PASS: _S.ON, **_WHILE_UP},
     _S.SHUT: {_E.ENABLED: _S.DOWN, _E.FOUND_ASLEEP: _S.ASLEEP},
 }
@@ -96,7 +106,6 @@ SHOWN_AS: dict[LinkState, Shown] = {
 }
 
 FAILED = tuple(state for state, shown in SHOWN_AS.items() if shown == "failed")
-"""The states that routes must avoid, and that waking does not end."""
 
 
 @dataclass

@@ -58,6 +58,8 @@ def surviving_network(fabric: Fabric, not_yet: Set[str] = frozenset()) -> Networ
             replace(n, transit=n.transit and n.id not in failures.all_nodes) for n in network.nodes
         ]
         network = replace(network, nodes=tuple(nodes))
+    if fabric.pinned:
+        network = network.keeping_on(fabric.pinned)
     return with_foreign_load(network, fabric.spare_mbps)
 
 

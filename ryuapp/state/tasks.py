@@ -183,6 +183,10 @@ class Scheduler:
         name = self._fabric.port_map.name
         for dpid in task.waiting.values():
             self._fabric.switch_event(dpid, SwitchEvent.TIMED_OUT)
+        silent = set(task.waiting.values())
+        for other in self._tasks.values():  # They need not each find that out for themselves.
+            if other.waiting and silent.issuperset(other.waiting.values()):
+                other.until = 0.0
         if task.gone:
             return GoneError(f"the connection to {name(task.gone[0])} broke")
         if task.waiting:

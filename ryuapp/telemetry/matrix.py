@@ -73,9 +73,11 @@ class MatrixEstimator:
             if reading is None or rates is None:
                 return None
             if reading.destinations not in columns_of:
-                owners = map(fabric.destinations.owners.get, reading.destinations)
+                owners = fabric.destinations.owners
                 # A rule for a host that has just gone counts toward the diagonal, which is unused.
-                columns_of[reading.destinations] = [row_of.get(o or -1, -1) for o in owners]
+                columns_of[reading.destinations] = [
+                    row_of.get(owners.get(each, -1), -1) for each in reading.destinations
+                ]
             columns = np.array(columns_of[reading.destinations], dtype=np.intp)
             columns[columns < 0] = row
             mbps[row] = np.bincount(columns, rates[0], len(ingress))

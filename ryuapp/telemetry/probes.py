@@ -24,7 +24,7 @@ _LOST_OF_KEPT = 5
 
 _PASSES_TO_RECOVER = 5
 _MOST_DOUBLINGS = 6
-_BUSY_PACKETS = 15
+_BUSY_PACKETS = 10
 _DELIVERED_SHARE = 0.8
 _FULL_SHARE = 0.8
 
@@ -130,6 +130,15 @@ class LinkProber:
             self._fabric.link_event(link, LinkEvent.FRAMES_LOST)
             if link in self._histories:
                 self._histories[link].streak = 0
+
+    def retry_unprobed(self) -> None:
+        """With --no-lldp, only traffic can show that a link has been repaired."""
+        fabric = self._fabric
+        for link in fabric.links_in(LinkState.LOSSY):
+            pause_s = timers.UNPROBED_RETRY_S * 2 ** min(self._relapses[link] - 1, _MOST_DOUBLINGS)
+            is_due = fabric.clock() > fabric.links[link].since + pause_s
+            if is_due and fabric.is_confirmed(link) and not fabric.can_probe(link):
+                fabric.link_event(link, LinkEvent.PROBES_PASS)
 
     def examine(self, link: str, audit: Callable[[int], None]) -> Script[None]:
         """Decide why probes are lost. A full queue, or a changed rule, is not the link's fault."""

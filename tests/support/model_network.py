@@ -49,7 +49,7 @@ class Model:
         """By the end that sends, the share of frames that are lost, and the largest packet."""
         self.heard = defaultdict(list)
         """By edge port, the frames that have left by it, LLDP aside."""
-        self.lldp_heard = {}
+        self.lldp_heard, self.names = {}, {}
         self._random, self._hops = random.Random(0), 0
 
     def next_hop_mac(self, host):

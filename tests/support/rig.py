@@ -79,7 +79,9 @@ class Controller:
 
     def connect(self, dpid):
         self.sessions[dpid] = Session(Datapath(dpid))
-        self.send(self.engine.handle(Connected(dpid), self.model.now))
+        self.send(
+            self.engine.handle(Connected(dpid, self.model.names.get(dpid, "")), self.model.now)
+        )
 
     def disconnect(self, dpid):
         self.sessions.pop(dpid, None)

@@ -64,3 +64,15 @@ def test_a_standby_does_not_take_over_because_its_own_switches_are_silent():
     second.is_paused = False
     rig.run_for(2)
     assert second.engine.status.is_standby
+
+
+def test_a_switch_that_keeps_reconnecting_does_not_hold_off_a_takeover():
+    rig = sleeping()
+    first, second = with_standby(rig)
+    rig.run_for(1)
+    rig.controllers.remove(first)
+    for _ in range(4):
+        rig.run_for(1)
+        rig.disconnect(1)
+        rig.connect(1)
+    assert not second.engine.status.is_standby

@@ -111,3 +111,15 @@ def test_broadcasts_stay_in_their_subnet():
     rig = routed()
     west, _ = rig.model.hosts
     assert send(rig, west, flat.solicitation(west, "fe80::1", "fe80::2")) == {}
+
+
+def test_a_stream_to_an_absent_host_does_not_cut_its_subnet_off_from_the_gateway():
+    rig = routed(with_macs=False)
+    west, east = rig.model.hosts
+    for _ in range(2100):
+        rig.model.switches[west.dpid].receive(west.port, ipv4(west, GATEWAY_MAC, east.address - 1))
+    rig.run_for(1)
+    heard = rig.totals.packet_ins
+    send(rig, west, ipv4(west, GATEWAY_MAC, east.address - 1))
+    assert (rig.totals.packet_ins, rig.status.alerts) == (heard, {})
+    assert send(rig, east, request(east, GATEWAY + 256)) == {east: [reply(east, GATEWAY + 256)]}

@@ -169,3 +169,21 @@ def test_any_bytes_parse_or_tell_nothing(start, rest):
             frames.dhcp_lease(frame.ipv4._replace(protocol=17, payload=b"\0C\0D" + rest * 9))
             is None
         )
+
+
+def test_everyone_hears_that_an_address_has_moved_to_another_host():
+    rig = asleep()
+    first, second, third = rig.model.hosts
+    claim = announcement(first._replace(address=second.address))
+    assert send(rig, first, claim)[third] == [claim]
+    assert addresses(rig)[second.address] == first[:2]
+
+
+def test_a_bug_that_a_frame_sets_off_wakes_everything_and_ends_nothing(monkeypatch):
+    rig = asleep()
+    rig.crashes_expected = True
+    with monkeypatch.context() as patch:
+        patch.setattr(frames, "parse", lambda data: 1 / 0)
+        send(rig, rig.model.hosts[0], announcement(rig.model.hosts[0]))
+    assert (rig.totals.task_crashes, rig.model.links_down()) == (1, set())
+    rig.run_until(lambda: len(rig.model.links_down()) == 3)

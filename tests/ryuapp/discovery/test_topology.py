@@ -157,3 +157,58 @@ def test_a_cable_between_two_ports_of_one_switch_carries_nothing():
         *others
     }
     assert rig.status.hosts == 3
+
+
+def test_switches_are_called_by_their_bridges_names_even_if_they_come_late():
+    rig = asleep()
+    rig.model.names = {1: "s1x1", 3: "s1x1", 4: "s1"}
+    rig.start()
+    rig.run_until(lambda: rig.status.ready)
+    assert list(rig.status.nodes) == ["s1x1", "s2", "s3", "s4"]
+    rig.start()
+    rig.disconnect(2)
+    rig.run_for(3)
+    rig.model.names[2] = "west"
+    rig.connect(2)
+    rig.run_until(lambda: rig.told("are kept, with 1 router and 3 links asleep"))
+    assert {"s1x1-west", "west-s3"} <= rig.status.links.keys()
+
+
+def test_a_new_cable_gets_no_traffic_before_it_has_passed_a_probe():
+    rig = asleep()
+    rig.model.mtu[2, 7] = 1400
+    rig.model.plug((1, 7), (2, 7), name="narrow")
+    rig.model.set_cut("s1-s2", "s1-s2" in rig.model.links_down())
+    rig.run_until(lambda: "--mtu" in rig.status.alerts.get("cabling", ""))
+    rig.run_for(8)
+    assert rig.status.links["s1:7-s2:7"] == "failed"
+
+
+@pytest.mark.parametrize("ends", [1, 2], ids=["one way", "both ways"])
+def test_a_discovered_link_that_is_dead_stays_a_link_with_an_alert(ends):
+    rig = discovered(settings=replace(DISCOVERING, dry_run=True, poll_s=10))
+    rig.model.loss = dict.fromkeys(rig.model.ends["s1-s4"][:ends], 1.0)
+    for cut in (True, False):
+        rig.model.set_cut("s1-s4", cut)
+        rig.run_for(1)
+    rig.run_for(40)
+    assert (rig.status.links["s1-s4"], "failure" in rig.status.alerts) == ("failed", True)
+
+
+def test_lldp_that_a_host_has_kept_is_worth_nothing_later():
+    rig = discovered(settings=replace(DISCOVERING, poll_s=10))
+    first, second, _ = rig.model.hosts
+    kept = rig.model.lldp_heard[first[:2]]
+    rig.run_for(31)
+    send(rig, second, kept)
+    rig.run_for(1)
+    assert rig.status.alerts == {}
+
+
+def test_a_controller_that_no_switch_reaches_says_what_to_do():
+    rig = discovering()
+    for dpid in list(rig.sessions):
+        rig.disconnect(dpid)
+    rig.run_until(lambda: "--controller remote" in rig.status.alerts.get("alone", ""), 16)
+    rig.connect(1)
+    rig.run_until(lambda: "alone" not in rig.status.alerts, 1)

@@ -195,3 +195,11 @@ def test_equal_cost_routing_splits_equally():
     source, target = rig.settle().model.hosts
     weights = rig.model.switches[A].outputs(source.port, target).values()
     assert (len(weights), len(set(weights))) == (3, 1)
+
+
+def test_a_switch_that_refuses_port_mods_keeps_only_its_own_links_on():
+    rig = Rig(three_paths(), InlinePlanner()).settle()
+    rig.refuse = lambda dpid, data: dpid == DEAR and data[1] == wire.PORT_MOD
+    rig.run_for(15)
+    assert rig.totals.failed_transitions == 1
+    assert rig.model.links_down() == {"a-cheap", "cheap-z", "a-third", "z-third"}

@@ -136,3 +136,16 @@ def test_every_state_can_be_reached_and_left(table, first):
     assert {state for row in table.values() for state in row.values()} | {first} == table.keys()
     assert all(set(row.values()) - {state} for state, row in table.items())
     assert links.SHOWN_AS.keys() == set(links.LinkState)
+
+
+def test_a_stale_state_file_does_not_overrule_the_switches_notes():
+    rig = asleep()
+    link = min(rig.model.links_down())
+    wake(rig)
+    ends = rig.model.ends[link]
+    rig.model.set_disabled(ends[0], True)
+    rig.checking, rig.saved = False, SavedState()
+    macs = (rig.model.switches[dpid].mac(port).hex(":") for dpid, port in ends)
+    rig.saved.save([tuple(SavedPort(*end, mac) for end, mac in zip(ends, macs, strict=True))])
+    wake(rig)
+    assert rig.model.links_down() == {link}

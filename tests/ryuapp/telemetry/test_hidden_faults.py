@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from optimizer.options import PolicyOptions
+from ryuapp import timers
 from tests.ryuapp.control.test_engine import CHEAP, DEAR, DEAR_LINKS, A, lab, sleeping
 from tests.ryuapp.control.test_faults import neighbors_in_use
 from tests.support import wire
@@ -172,3 +173,22 @@ def test_no_load_is_shown_on_a_path_that_refused_its_rules():
         < 0.001
     )
     assert {"partition", "quarantine"} <= rig.status.alerts.keys()
+
+
+def test_a_new_controller_probes_before_it_routes():
+    rig = Rig(lab(), InlinePlanner())
+    spoil(rig, "dear-z", "small MTU")
+    rig.settle().run_for(5)
+    rig.start()
+    rig.run_for(5)
+    assert (neighbors_in_use(rig), rig.status.links["dear-z"]) == ({CHEAP}, "failed")
+
+
+def test_with_no_probes_a_lossy_link_is_tried_again_later(monkeypatch):
+    monkeypatch.setattr(timers, "UNPROBED_RETRY_S", 5)
+    rig = sleeping(settings=replace(SETTINGS, check_cabling=False))
+    rig.checking = False
+    spoil(rig, "cheap-z", 0.5)
+    rig.run_until(lambda: rig.status.links["cheap-z"] == "failed")
+    rig.model.loss = {}
+    rig.run_until(lambda: rig.model.links_down() == DEAR_LINKS and not rig.status.alerts, 15)

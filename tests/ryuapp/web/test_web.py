@@ -1,17 +1,22 @@
 import json
 import re
+import socket
 import subprocess
+import time
+from contextlib import ExitStack
 from dataclasses import replace
 from http.client import HTTPConnection
 
+import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+import greenisp
 from netmodel.errors import InputError
 from ryuapp.openflow.listeners import address_of, listening
 from ryuapp.web.metrics import METRICS
 from ryuapp.web.server import serving
-from tests.ryuapp.control.test_engine import sleeping
+from tests.ryuapp.control.test_engine import lab, sleeping
 from tests.support.programs import ROOT
 
 
@@ -23,9 +28,9 @@ def fetch():
     status = replace(status, network=replace(status.network, name="<b>lab</b>"))
     with listening("127.0.0.1:0", "--http") as listener, serving(listener, lambda: status):
 
-        def get(path, method="GET"):
+        def get(path, method="GET", headers=None):
             connection = HTTPConnection(address_of(listener))
-            connection.request(method, path)
+            connection.request(method, path, headers=headers or {})
             response = connection.getresponse()
             return response.status, response.read().decode()
 
@@ -94,3 +99,43 @@ def test_an_address_has_one_listener(tmp_path):
             listening(address_of(first), "--listen"),
         ):
             pass
+
+
+def test_the_network_is_served_as_a_file_that_reads_back(fetch, file):
+    network, _ = greenisp.load(file(fetch("/api/network")[1], "found.json"))
+    assert (network.nodes, network.links) == (lab().nodes, lab().links)
+
+
+@pytest.mark.parametrize(
+    ("host", "code"),
+    [
+        ("localhost:9653", 200),
+        ("[::1]:1", 200),
+        ("127.0.0.1", 200),
+        ("other.example", 421),
+        ("[", 421),
+    ],
+)
+def test_on_loopback_a_foreign_name_is_refused(fetch, host, code):
+    assert fetch("/api/state", headers={"Host": host})[0] == code
+
+
+def test_idle_visitors_hold_few_descriptors_and_shut_no_one_out():
+    status = sleeping().status
+    with ExitStack() as stack:
+        listener = stack.enter_context(listening("127.0.0.1:0", "--http"))
+        stack.enter_context(serving(listener, lambda: status))
+        before = psutil.Process().num_fds()
+        for _ in range(200):
+            stack.enter_context(socket.create_connection(listener.getsockname()))
+        connection = HTTPConnection(address_of(listener))
+        connection.request("GET", "/api/state")
+        assert connection.getresponse().status == 200
+        assert psutil.Process().num_fds() - before < 200 + 70
+
+
+def test_ages_go_on_growing_while_the_loop_is_stuck():
+    then = time.monotonic() - 40
+    status = replace(sleeping().status, now=then, polled_at=then, decided_at=then)
+    ages = {metric.name: metric.read(status) for metric in METRICS if "_age_" in metric.name}
+    assert all(40 <= ages[f"{what}_age_seconds"] < 100 for what in ("loop", "poll", "decision"))
