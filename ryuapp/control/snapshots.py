@@ -62,7 +62,11 @@ class Snapshots:
         if (fabric.port_map, fabric.destinations) != self._hosts_of:
             self._hosts_of = fabric.port_map, fabric.destinations
             status = replace(status, network_file=fabric.destinations.as_edges_of(fabric.port_map))
-        if status.measurement is not last.measurement or status.power_w != last.power_w:
+        is_news = status.measurement is not last.measurement or status.power_w != last.power_w
+        if status.topology != last.topology and network.full_power_w != last.network.full_power_w:
+            self._history.clear()  # Beside another network's full power, it would show a saving.
+            status = replace(status, history=())
+        if is_news and control.has_routed:
             self._history.append(status.sample())
             status = replace(status, history=tuple(self._history))
         self._last = status

@@ -33,14 +33,15 @@ function showState(state) {
   const count = (states) => Object.values(states).filter((each) => each === "asleep").length;
   const powerW = plan ? plan.power_w : state.power_w;
   const [routers, cables] = plan ? [plan.nodes_off.length, plan.links_off.length] : [count(state.nodes), count(state.links)];
-  tile("saving", plan ? "Would save (dry run)" : "Saving now", percent(1 - powerW / (state.full_power_w || 1)),
-    `${watts(powerW)} of ${watts(state.full_power_w)}, modeled`);
+  const isKnown = state.full_power_w > 0 && !state.standby;
+  tile("saving", plan ? "Would save (dry run)" : "Saving now", percent(isKnown ? 1 - powerW / state.full_power_w : null),
+    isKnown ? `${watts(powerW)} of ${watts(state.full_power_w)}, modeled` : "not known yet");
   tile("asleep", plan ? "Would sleep" : "Asleep", `${routers} of ${nodes.length} routers`, `and ${cables} of ${links.length} links`);
   tile("busiest", "Busiest link", percent(state.peak_utilization),
     `alpha is ${percent(state.alpha)}; all wakes at ${percent(state.guard)}`);
   const protection = state.protect === "none" ? "no spare path is kept awake"
     : `${state.protect} protection costs ${watts(state.plan?.protection_cost_w ?? 0)}`;
-  tile("safety", "Switches connected", `${state.switches_connected} of ${nodes.length}`, protection);
+  tile("safety", "Switches connected", nodes.length ? `${state.switches_connected} of ${nodes.length}` : `${state.switches_connected}`, protection);
   map.show(nodes.map(({ id }) => state.nodes[id]), links.map(({ id }) => state.links[id]),
     links.map(({ id }) => state.utilization?.[id]));
   byId("decisions").replaceChildren(...state.decisions.map(({ age_s, level, text }) =>
@@ -53,7 +54,7 @@ function showHistory(state, news) {
   const shown = samples.length ? [...samples, { ...samples.at(-1), ms: Date.now() }] : [];
   const column = (key) => shown.map((sample) => sample[key]);
   const series = { times: column("ms").map(localTime), power_w: column("power_w"), mbps: column("total_mbps"), peak: column("peak_utilization") };
-  drawCharts(series, state.full_power_w, state.alpha);
+  if (samples.length) drawCharts(series, state.full_power_w, state.alpha);
 }
 
 async function ask(path) {
