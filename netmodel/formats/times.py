@@ -15,10 +15,13 @@ from netmodel.formats.reading import Reading
 _NUMERIC_DATE = re.compile(r"(?<![\d./:-])(\d\d?)([./-])(\d\d?)\2\d{2,4}")
 _DEFAULTS = datetime(2004, 1, 1), datetime(2008, 3, 3)
 _ZONES = {"CET": 3600, "CEST": 7200, "EST": -18_000, "EDT": -14_400, "PST": -28_800, "PDT": -25_200}
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_MONTHS = (
+    "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?"
+    "|nov(ember)?|dec(ember)?"
+)
 _ANY_DATE = re.compile(
     r"(?<![\d./-])(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(\d\d|\d{4}))(?![\d./])"
-    rf"|\b({_MONTHS})[a-z]*\.?[ -]\d|\d[ -]?({_MONTHS})[a-z]*[ ,-]*\d"
+    rf"|\b({_MONTHS})\.?[ -]\d|\d[ -]?({_MONTHS})[ ,-]*\d"
     r"|^(19|20)\d\d[01]\d[0-3]\d([-T_ ]?\d{4}(\d\d)?Z?)?$|^1\d{9}(\d{3}|\.\d+)?$",
     re.I,
 )
@@ -33,7 +36,9 @@ def looks_like_date(text: str) -> bool:
 
 def looks_like_time(text: str) -> bool:
     """Whether a cell holds a date, a time of day, or both."""
-    return looks_like_date(text) or bool(re.search(r"(?<![\w:])\d\d?:\d\d\b", text[:100]))
+    return looks_like_date(text) or bool(
+        re.search(r"(?<![\w:])\d\d?:\d\d(:\d\d)?(?![\d:])", text[:100])
+    )
 
 
 def time_of_row(number: float, reading: Reading) -> datetime:

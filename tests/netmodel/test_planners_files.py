@@ -133,6 +133,8 @@ def test_the_sheet_of_links_is_found(read):
         workbook(Sheet1=[["from", "to", "traffic"], ["Ash", "Yew", 70]], Sheet2=ROWS),
         workbook(Sheet1=[["", "Ash", "Oak"], ["Ash", 0, 5], ["Oak", 5, 0]], Sheet2=ROWS),
         workbook(**{"Old links": OLD, "Link loads": DEMANDS, "Links": ROWS}),
+        workbook(Flows=ROWS, Notes=[["Drawn up in May"]]),
+        workbook(Plant=[[*ROWS[0][:2], "Mbps", "time"], *ROWS[1:]], Notes=[["May"]]),
         workbook(Previous=OLD, Cables=ROWS),
         with_hidden(workbook(Links=OLD, Current=ROWS), "Links"),
     ):
@@ -433,6 +435,16 @@ def test_dates_that_may_not_be_times_must_be_settled(read):
     assert read(PLAIN, content, column=["time="]).traffic.total_mbps == 10
 
 
+@pytest.mark.parametrize(
+    "column",
+    ["port,1/1/10,1/1/11", "bytes,1200000000,1500000000", "sample,30,31", "at,20:00,20:00"],
+)
+def test_columns_that_only_resemble_times(read, column):
+    inputs = read(PLAIN, "a,b,mbps,{}\nAsh,Oak,70,{}\nOak,Yew,30,{}".format(*column.split(",")))
+    assert inputs.traffic.total_mbps == 100
+    assert "ignored the columns" in said(inputs)
+
+
 def test_the_hour_that_comes_twice_in_any_order(read):
     rows = ["01:30,Oak,Yew,0", "02:30,Ash,Oak,4", "01:30,Ash,Oak,1", "01:30,Ash,Oak,2"]
     rows += ["00:30,Ash,Oak,8", "01:30,Oak,Yew,30"]
@@ -503,6 +515,8 @@ def triangle(kind):
         '{"source": 0, "target": 1, "bw": "10G"}, {"source": 1, "target": 2, "bw": "40G"},'
         '{"source": "Yew", "target": "Ash", "bw": 2500}]}',
         "\n".join(networkx.generate_edgelist(triangle(networkx.DiGraph))),
+        "from  to  capacity\n\tAsh \t\t Oak\t10G\n  Oak\tYew    40G\nYew\t  Ash\t\t2.5G",
+        "from\tkm\tto\tcapacity\nAsh\t\tOak\t10G\nOak\t\tYew\t40G\nYew\t\tAsh\t2.5G",
         "% three links\nAsh Oak 10 Gbps\nOak Yew 40G  # new\nYew Ash 2,5G\n",
         "From    To     Capacity in Gbps\n-----   ----   ----\nAsh     Oak    10\n"
         "Oak     Yew    40\nYew     Ash    2.5",
@@ -520,7 +534,7 @@ def triangle(kind):
             ]
         ),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_layouts_of_a_network(read, content):
     assert cables(read(content)) == CABLES

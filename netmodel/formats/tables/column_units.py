@@ -92,6 +92,7 @@ class ColumnUnits:
             is_beside = index == numbers.index + 1
             is_headed = folded(table.heading(index)) in ("unit", "units", "uom")
             if any(len(text) > 1 for text in texts) or (is_beside and is_headed):
+                table.reading.assume(f"{table.name}: the column {table.label(index)} holds units")
                 return index
         return None
 

@@ -48,6 +48,8 @@ def _delimiter(lines: list[str]) -> str:
     mark = max(reversed(_MARKS), key=lambda mark: sum(mark in line for line in unquoted))
     if mark == "," and all(_WEIGHTED_EDGE.fullmatch(line.strip()) for line in lines):
         return SPACE
+    if mark == "\t" and _is_lined_up(unquoted):
+        return SPACE
     # Between spaces, a comma in a number is no delimiter.
     bare = [re.sub(r"(?<=\s)\d+,\d+(?=[a-zA-Z/]*(\s|$))", "0", line) for line in unquoted]
     unmarked = [line for line in bare if mark not in line]
@@ -55,6 +57,16 @@ def _delimiter(lines: list[str]) -> str:
     if not unmarked or mark in bare[-1] or by_space <= len(bare) - len(unmarked):
         return mark
     return GAP if _agreeing(unmarked, GAP) > by_space else SPACE
+
+
+def _is_lined_up(lines: list[str]) -> bool:
+    """Whether tabs only line the columns up, among spaces, and so mark no empty cell."""
+    tabbed = [line.rstrip() for line in lines if "\t" in line]
+    if not tabbed or any(re.search(r"\S \S", line) for line in tabbed):
+        return False
+    is_padded = "\t\t" in tabbed[0].strip() or any(re.search(" \t|\t |  ", line) for line in tabbed)
+    by_tabs = Counter(line.count("\t") for line in lines if "\t" in line)
+    return is_padded and _agreeing(lines, SPACE) >= max(by_tabs.values())
 
 
 def _agreeing(lines: list[str], delimiter: str) -> int:

@@ -33,7 +33,7 @@ _BARE_COLUMNS = ("source", "target", "capacity", "length_km")
 _LINK_TITLES = "link|cable|circuit|edge|trunk|topolog|adjacen|fib(er|re)|connection"
 _NODE_TITLES = "node|router|device|switch"
 _NOT_IN_SERVICE = re.compile("plan|decom|down|disab|inactive|retired|offline|shut|reserved", re.I)
-_HUGE_MBPS = 1e7
+_HUGE_MBPS = 1e6
 
 
 def read_network(source: Source, reading: Reading) -> Document:
@@ -80,12 +80,16 @@ def _for_links(sheets: list[Table], reading: Reading) -> list[Table]:
     if any(isinstance(_find_shape(sheet), Header) for sheet in others):
         # Beside a list of links, a matrix is more likely traffic, unless something says not.
         others = [sheet for sheet in others if not _is_unexplained_matrix(sheet, reading)]
-    if not any(sheet.sample for sheet in others):
+    if not any(map(_find_shape, others)) and not any(map(_is_bare_list, others)):
         return sheets
     if demands and not reading.expects_traffic:
         titles = ", ".join(repr(title_of(sheet)) for sheet in demands)
         reading.warn(f"the demands in {titles} are read only if the workbook is --traffic too")
     return others
+
+
+def _is_bare_list(table: Table) -> bool:
+    return len(table.sample) > 1 and _is_edge_list([cells for _, cells in table.sample])
 
 
 def _is_unexplained_matrix(table: Table, reading: Reading) -> bool:
@@ -203,8 +207,7 @@ def _warn_of_huge_capacities(links: list[Document], reading: Reading) -> None:
     usual_mbps = median_low([k["capacity_mbps"] for k in links if "capacity_mbps" in k] or [0])
     if usual_mbps >= _HUGE_MBPS:
         reading.warn(
-            f"the usual link has {usual_mbps / 1e6:,.0f} Tbit/s: is the unit right? "
-            "(--capacity-unit)"
+            f"the usual link has {usual_mbps / 1e6:,g} Tbit/s: is the unit right? (--capacity-unit)"
         )
 
 

@@ -11,14 +11,15 @@ from netmodel.formats.tables.record import CellError, Record
 from netmodel.formats.tables.table import Table
 from netmodel.formats.times import Times, looks_like_date, looks_like_time
 
-_SPAN = "period|interval|slot|timeslot|bucket|window|sample|step|timestep|snapshot"
+_SPAN = "period|interval|slot|timeslot|bucket|window|sample|step|timestep|snapshot|t"
+_PLAINLY_A_TIME = r"\d:\d\d|\b(19|20)\d\d\b"
 WHEN: Fields = {
     "time": Field(
         "time|timestamp|datetime|when",
         "hour",
         f"(start|begin)(time|date)(utc)?|({_SPAN}|time)(start|begin)(time)?(utc)?",
         "(time|timestamp|datetime)(utc|gmt|local)|(utc|local|unix|epoch)(time|timestamp)?|ts",
-        f"{_SPAN}|t",
+        _SPAN,
     ),
     "date": Field("date|day"),
 }
@@ -44,21 +45,25 @@ class Timeline:
         self._seen: Counter[tuple[str, Hashable]] = Counter()
         self.moments: dict[Stamp, datetime] = {}
         if ("time", "") not in table.header.chosen:
-            self._drop_constant_span()
+            self._drop_false_time(keys)
             self._adopt_unknown_column(keys)
         self._fields = [name for name in ("date", "time") if name in table.header.columns]
         self.is_timed = bool(self._fields)
 
-    def _drop_constant_span(self) -> None:
-        """A column such as `interval` that says 300 in every row is a duration, and no time."""
+    def _drop_false_time(self, keys: tuple[str, ...]) -> None:
+        """A column such as `interval` or `sample` may hold a duration or a count, and no time."""
         table = self._table
         column = table.header.columns.get("time")
-        if column and re.fullmatch(_SPAN, folded(table.heading(column.index))):
-            texts = set(table.values(column.index))
-            is_dated = any(map(looks_like_date, texts))
-            others = any(_holds_times(table.values(index)) for index in table.unread())
-            if len(texts) <= 1 and not is_dated and (others or table.is_all_in_sample):
-                del table.header.columns["time"]
+        if column is None or any(given == "time" for given, _ in table.header.chosen):
+            return
+        texts = set(table.values(column.index))
+        is_vague = re.fullmatch(_SPAN, folded(table.heading(column.index)))
+        if not is_vague or any(map(looks_like_date, texts)):
+            return
+        has_rival = any(_holds_times(table.values(index)) for index in table.unread())
+        is_one_matrix = table.is_all_in_sample and (len(texts) <= 1 or not self._keys_recur(keys))
+        if has_rival or is_one_matrix:
+            del table.header.columns["time"]
 
     def _adopt_unknown_column(self, keys: tuple[str, ...]) -> None:
         """A column of times is never ignored while the table lacks a time or a date."""
@@ -71,6 +76,9 @@ class Timeline:
         found = [i for i in table.unread() if _holds_times(table.values(i))]
         if stated:  # Only the other half is wanted.
             found = [i for i in found if looks_like_date(table.values(i)[0]) == has_clock]
+        elif table.is_all_in_sample and not self._keys_recur(keys):
+            # Nothing else speaks for a trace, and 1/1/10 may be a port, or 1200000000 a count.
+            found = [i for i in found if re.search(_PLAINLY_A_TIME, table.values(i)[0])]
         found = [i for i in found if len(set(table.values(i))) > 1] or found
         if not found:
             return

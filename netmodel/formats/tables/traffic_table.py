@@ -39,7 +39,7 @@ DEMAND: Fields = {
 }
 DEMAND_TITLES = "traffic|demand|matrix|flow|load"
 _PROFILE: Fields = {"time": WHEN["time"], "factor": Field("factor|scale|load")}
-_CLASS_OF_TRAFFIC = "class|cos|qos|dscp|prio|vlan|service|vrf|proto|port|asn"
+_CLASS_OF_TRAFFIC = "class|cos|qos|dscp|prio|vlan|service|vrf|proto|port|asn|^id$"
 _COUNTS_TIME = (
     r"\d|[qtwh]\d|(mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 )
