@@ -225,7 +225,8 @@ def _members(path: Path, stream: IO[bytes]) -> Iterator[tuple[str, IO[bytes]]]:
                     raise InputError(f"{path}: it is {what}")
             if "xl/workbook.xml" not in bundle.namelist():
                 for entry in sorted(bundle.infolist(), key=lambda entry: entry.filename):
-                    if not entry.is_dir() and _is_content(PurePath(entry.filename)):
+                    is_file = entry.filename and not entry.is_dir()  # A damaged one has no name.
+                    if is_file and _is_content(PurePath(entry.filename)):
                         yield f"{path}/{entry.filename}", bundle.open(entry)
                 return
     elif tarfile.is_tarfile(path):

@@ -209,6 +209,14 @@ def test_matrices_with_no_time_to_order_them_are_refused(file):
         load_traffic(file(CLEAN, "trace/two").parent, diamond(), Reading())
 
 
+def test_a_zip_entry_with_no_name_is_no_file(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "damaged", "w") as bundle:
+        bundle.filelist.append(entry := zipfile.ZipInfo(""))
+        entry.header_offset = entry.CRC = 0
+        bundle.writestr("matrix", CLEAN)
+    assert load_traffic(path, diamond(), Reading()).total_mbps == 3.5
+
+
 def test_expansion_is_limited(file):
     with pytest.raises(InputError, match="more than 300 times its size"):
         load_network(file(gzip.compress(b" " * 100 * 2**20)), Reading())

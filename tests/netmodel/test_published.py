@@ -1,8 +1,10 @@
 """The formats of public collections: small samples, mutations of them, and the real files."""
 
 import bz2
+import io
 import random
 import re
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -121,11 +123,21 @@ def mutated(data, rng):
     return b"".join(words[: rng.randrange(len(words))] if rng.random() < 0.1 else words)
 
 
+def timeless(content):
+    """A workbook without the time of its making, so that a seed always mutates it alike."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as original, zipfile.ZipFile(copy, "w") as bundle:
+        for name in original.namelist():
+            part = re.sub(rb"\d{4}-[\d-]{5}T[\d:]{8}", b"2024-01-01T00:00:00", original.read(name))
+            bundle.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
+    return copy.getvalue()
+
+
 FUZZED = {
     **{f"network-{name}": text for name, text in NETWORKS.items()},
     "network-json": document({"dpid": 1, "edge": [{"port": 1, "prefix": "10.0.0.0/8"}]}),
     "network-csv": LINKS,
-    "network-xlsx": workbook(Links=[["a", "b"], ["x", "y"]]),
+    "network-xlsx": timeless(workbook(Links=[["a", "b"], ["x", "y"]])),
     "network-pace": "SECTION Graph\nE 1 2 5\nEND\nT 1\nT 2",
     "network-ports": "Device,Port,Peer,Peer port,Speed,length,unit\nx,Te1,y,2,2x10G,5,mi\n"
     "y,2,x,TenGig1,n/a,-\n#x,3,y,4\n",
