@@ -78,7 +78,7 @@ def _mark_formulas(sheet: Any, rows: dict[int, list[str]], blanks: list[tuple[in
 
 
 def _xls_sheets(data: bytes) -> list[Sheet]:
-    import xlrd  # type: ignore[import-untyped]
+    import xlrd
 
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
 
