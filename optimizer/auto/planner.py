@@ -54,6 +54,8 @@ def protect(problem: Problem, bare: Plan | None) -> Plan:
     def repair() -> None:
         if incumbent.best is None:
             incumbent.offer(all_on(incumbent.problem))
+        if not problem.network.links:
+            return
         rng = np.random.default_rng(problem.options.seed)
         links_on = start if incumbent.previous is None else incumbent.previous
         Annealer(incumbent, rng).offer(links_on, problem.deadline)

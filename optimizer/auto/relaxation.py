@@ -12,6 +12,7 @@ from optimizer.cuts.rounding import rounded_cuts
 from optimizer.protection.connectivity import TwoConnectivity
 
 _MOST_DIVISORS = 6
+_MOST_ROOTS = 3
 _SAFETY = 1e-6
 """Demands are shrunk by this share, so that rounding never cuts off a plan that just fits."""
 
@@ -30,17 +31,19 @@ class Relaxation:
         self.lp = lp = CuttingPlaneLp()
         self.x = lp.variables(graph.link_w / self._unit_w)
         self.y = lp.variables(graph.node_w / self._unit_w)
-        self._z = lp.variables(np.zeros(len(graph.tails)))
+        self._trees = {root: lp.variables(np.zeros(len(graph.tails))) for root in _roots(graph)}
+        """By root, the variable of each arc."""
         self._groups = np.flatnonzero(graph.bridge_w > 0)
         self._bridges = lp.variables(graph.bridge_w[self._groups] / self._unit_w)
         self.devices = np.concatenate([self.x, self.y])
         """The variables that must be whole."""
         self.pinned = np.concatenate([graph.pinned_links, graph.pinned_nodes])
 
-        received_mbps = graph.mbps.sum(axis=0)
-        busiest_with_transit = np.lexsort((received_mbps, graph.transit[graph.terminals]))[-1]
-        self._root = int(graph.terminals[busiest_with_transit])
-        self._tree_on_links()
+        # Where all carry transit, a router that is on by choice is of use only if it is connected.
+        self._in_tree = ~graph.pinned_nodes & graph.transit.all()
+        self._in_tree[graph.terminals] = True
+        for root, z in self._trees.items():
+            self._tree_on_links(root, z)
         self._no_dead_ends()
         self._links_need_routers()
         self._bridges_cost_a_link()
@@ -49,19 +52,15 @@ class Relaxation:
         if problem.options.protect != "none":
             self._two_connectivity = TwoConnectivity(problem)
 
-    def _tree_on_links(self) -> None:
+    def _tree_on_links(self, root: int, z: Ints) -> None:
         """Each router that must reach the root takes one arc toward it, on a link that is on."""
-        graph, lp, z = self.graph, self.lp, self._z
+        graph, lp = self.graph, self.lp
         arcs, links = np.arange(len(z)), np.arange(len(self.x))
-        closed = z[~usable_toward(graph, self._root)]
+        closed = z[~usable_toward(graph, root)]
         lp.set_bounds(closed, np.zeros(len(closed), bool), np.zeros(len(closed), bool))
         lp.rows(len(links), (links, self.x, 1), (arcs // 2, z, -1), low=0)
-        # Where all carry transit, a router that is on by choice is of use only if it is connected.
-        self._in_tree = ~graph.pinned_nodes & graph.transit.all()
-        self._in_tree[graph.terminals] = True
-        self._in_tree[self._root] = False
         nodes = np.arange(len(self.y))
-        most = np.where(self._in_tree, 0.0, np.inf)
+        most = np.where(self._in_tree & (nodes != root), 0.0, np.inf)
         lp.rows(len(nodes), (nodes, self.y, 1), (graph.tails, z, -1), low=0, high=most)
 
     def _no_dead_ends(self) -> None:
@@ -87,21 +86,23 @@ class Relaxation:
     def _bridges_cost_a_link(self) -> None:
         """A group that the tree passes through pays for one more link."""
         graph = self.graph
-        inward = np.flatnonzero((graph.bridge_w[graph.heads] > 0) & (graph.heads != self._root))
+        root, z = next(iter(self._trees.items()))
+        inward = np.flatnonzero((graph.bridge_w[graph.heads] > 0) & (graph.heads != root))
         each = np.arange(len(inward))
         bridges = self._bridges[np.searchsorted(self._groups, graph.heads[inward])]
-        self.lp.cuts(len(inward), (each, bridges, 1), (each, self._z[inward], -1), low=0)
+        self.lp.cuts(len(inward), (each, bridges, 1), (each, z[inward], -1), low=0)
 
     def separate(self, values: Floats) -> None:
         """Add to the LP's pool the connectivity and cut-set inequalities that a solution breaks."""
         graph, x = self.graph, values[self.x]
         demands = values[self.y] * self._in_tree
-        if found := list(unmet_cuts(graph, self._root, demands, values[self._z])):
-            nodes, cuts = zip(*found, strict=True)
-            each = np.arange(len(cuts))
-            rows = np.repeat(each, [len(cut) for cut in cuts])
-            arcs = self._z[np.concatenate(cuts)]
-            self.lp.cuts(len(cuts), (rows, arcs, 1), (each, self.y[list(nodes)], -1), low=0)
+        for root, z in self._trees.items():
+            if found := list(unmet_cuts(graph, root, demands, values[z])):
+                nodes, cuts = zip(*found, strict=True)
+                each = np.arange(len(cuts))
+                rows = np.repeat(each, [len(cut) for cut in cuts])
+                arcs = z[np.concatenate(cuts)]
+                self.lp.cuts(len(cuts), (rows, arcs, 1), (each, self.y[list(nodes)], -1), low=0)
         self._add(*self._cutsets.violated(x, len(self.y) // 2 + 50), self.x)
         if self._two_connectivity:
             self._add(*self._two_connectivity.violated(x, values[self.y]), self.devices)
@@ -133,3 +134,14 @@ class Relaxation:
 
     def objective(self, power_w: float) -> float:
         return (power_w - self.graph.constant_w) / self._unit_w
+
+
+def _roots(graph: AggregatedGraph) -> list[int]:
+    """The busiest terminal that carries transit, since all who reach it reach each other.
+
+    If there is none, the busiest few take its place, and the subproblem sees to the other pairs.
+    """
+    busiest_first = graph.terminals[np.argsort(-graph.mbps.sum(axis=0), kind="stable")]
+    carriers = busiest_first[graph.transit[busiest_first]]
+    roots: list[int] = (carriers[:1] if len(carriers) else busiest_first[:_MOST_ROOTS]).tolist()
+    return roots

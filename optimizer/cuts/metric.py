@@ -72,12 +72,18 @@ class MetricSeparator:
         if not flow.proof.any():
             return
         length = flow.proof / kernel.capacity_mbps
-        distance = np.full((len(kernel.transit),) * 2, np.inf)
-        np.minimum.at(distance, (kernel.tails, kernel.heads), length / length.max() + 1e-7)
+        # A router without transit has two places, an exit and an entrance, with no way between.
+        count, closed = len(kernel.transit), np.flatnonzero(~kernel.transit)
+        entrance = np.arange(count)
+        entrance[closed] = count + np.arange(len(closed))
+        distance = np.full((count + len(closed),) * 2, np.inf)
+        arc_ends = kernel.tails, entrance[kernel.heads]
+        np.minimum.at(distance, arc_ends, length / length.max() + 1e-7)
         distance = dijkstra(distance)
         distance[np.isinf(distance)] = distance[np.isfinite(distance)].max()
-        need = (kernel.demand * distance[:, kernel.terminals].T).sum()
-        span = distance[place[network.tails], place[network.heads]]
+        need = (kernel.demand * distance[:count, entrance[kernel.terminals]].T).sum()
+        way_in = np.where(network.transit, place, entrance[place])
+        span = distance[place[network.tails], way_in[network.heads]]
         yield (span * self._room_mbps).reshape(-1, 2).sum(axis=1) / need
 
 

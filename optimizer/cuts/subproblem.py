@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from netmodel.arrays import Floats, Mask
-from optimizer.cuts.metric import MetricSeparator
+from optimizer.cuts.joining import joined, joining_cuts
+from optimizer.cuts.metric import MetricSeparator, nearest_on
 from optimizer.incumbent import Incumbent
 from optimizer.problem import Problem
 from optimizer.routing.multicommodity import SLACK, MulticommodityFlow
@@ -48,9 +49,12 @@ class Subproblem:
         return None
 
     def _judge(self, links_on: Mask, deadline: float) -> MulticommodityFlow | Rejection:
-        if not self.problem.connects(links_on):
-            return Rejection()
-        return self._route(self.problem, links_on, self.problem.options.alpha, deadline)
+        problem = self.problem
+        if problem.connects(links_on):
+            return self._route(problem, links_on, problem.options.alpha, deadline)
+        apart = ~joined(problem.network, problem.terminals, links_on)
+        nearest = nearest_on(problem.network, links_on)
+        return Rejection(list(joining_cuts(problem, links_on, problem.everything, apart, nearest)))
 
     def _route(
         self, problem: Problem, links_on: Mask, limit: float, deadline: float

@@ -145,5 +145,8 @@ def _blocks(problem: Problem) -> Iterator[tuple[int, list[int]]]:
         ports = terminals
     for block in blocks:
         if len(block) > 2 and len(block & ports) > 1:
-            *others, root = sorted(block & ports, key=lambda node: (len(graph[node]), node))
-            yield root, others[::-1]
+            # A root without transit does not join the others, so a second one is taken then.
+            ranked = sorted(block & ports, key=lambda node: (-len(graph[node]), node))
+            yield ranked[0], ranked[1:]
+            if not network.transit[ranked[0]]:
+                yield ranked[1], ranked[2:]

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from netmodel.arrays import Ints, Mask
 from netmodel.network import Network
-from netmodel.paths import NO_ARC, cheapest_forest, parts
+from netmodel.paths import parts
+from optimizer.cuts.joining import joined
 from optimizer.incumbent import GRACE_S
 from optimizer.problem import Problem
 from optimizer.protection.connectivity import bridges_and_cut_nodes
@@ -48,16 +49,6 @@ def single_failures(network: Network, protect: str) -> list[Failure]:
             links = np.flatnonzero(network.tails == index) // 2
             failures.append(Failure(f"router {node.id}", links, index))
     return failures
-
-
-def joined(network: Network, terminals: Ints, links_on: Mask) -> Mask:
-    """For each two terminals, whether these links hold a path between them."""
-    if network.transit.all():
-        part = parts(network, links_on)[terminals]
-        return np.equal.outer(part, part)
-    weight = np.where(np.repeat(links_on, 2), 1.0, np.inf)
-    routed: Mask = cheapest_forest(network, terminals, weight)[:, terminals] != NO_ARC
-    return routed | np.eye(len(terminals), dtype=bool)
 
 
 class FailureScenarios:

@@ -6,13 +6,13 @@ from itertools import islice
 
 import numpy as np
 
-from netmodel.arrays import Floats, Ints, Mask
-from netmodel.paths import NO_ARC, cheapest_forest
+from netmodel.arrays import Floats, Mask
+from optimizer.cuts.joining import joining_cuts
 from optimizer.cuts.metric import nearest_on
 from optimizer.cuts.subproblem import Rejection, Subproblem
 from optimizer.incumbent import Incumbent
 from optimizer.protection.detours import Detours
-from optimizer.protection.failures import Failure, FailureScenarios, joined
+from optimizer.protection.failures import Failure, FailureScenarios
 from optimizer.routing.multicommodity import MulticommodityFlow
 
 _DISCONNECTIONS_AT_ONCE = 100
@@ -29,6 +29,8 @@ class ProtectedSubproblem(Subproblem):
         """The failures that have overloaded some links, the latest first."""
 
     def _judge(self, links_on: Mask, deadline: float) -> MulticommodityFlow | Rejection:
+        if not self.problem.connects(links_on):
+            return super()._judge(links_on, deadline)
         if cuts := self._connectivity_cuts(links_on):
             return Rejection(cuts)
         flow = self._route(self.problem, links_on, self.problem.options.alpha, deadline)
@@ -80,34 +82,10 @@ class ProtectedSubproblem(Subproblem):
 
     def _connectivity_cuts(self, links_on: Mask) -> list[Floats]:
         problem = self.problem
-        if not problem.connects(links_on):
-            apart = ~joined(problem.network, problem.terminals, links_on)
-            nearest = nearest_on(problem.network, links_on)
-            return list(self._joining(links_on, problem.everything, apart, nearest))
         cuts: list[Floats] = []
         nearest = nearest_on(problem.network, links_on)
         found = self.scenarios.disconnections(links_on)
         for failure, lost in islice(found, _DISCONNECTIONS_AT_ONCE):
             alive = failure.left_of(problem.everything)
-            cuts += self._joining(links_on & alive, alive, lost, nearest)
+            cuts += joining_cuts(problem, links_on & alive, alive, lost, nearest)
         return cuts
-
-    def _joining(self, links_on: Mask, alive: Mask, apart: Mask, nearest: Ints) -> Iterator[Floats]:
-        """For each group of terminals that is cut off: some link must lead out of it."""
-        network, terminals = self.problem.network, self.problem.terminals
-        weight = np.where(np.repeat(links_on, 2), 1.0, np.inf)
-        pending = apart.any(axis=1)
-        while pending.any():
-            row = int(pending.argmax())
-            inside = cheapest_forest(network, terminals[row : row + 1], weight)[0] != NO_ARC
-            inside &= network.transit
-            inside[terminals[row]] = True
-            pending &= ~inside[terminals]
-            worth_entering = network.transit.copy()
-            worth_entering[terminals[apart[row]]] = True
-            # The wider side takes in the sleeping routers nearby, but no terminal.
-            wider = inside[nearest]
-            wider[terminals] = inside[terminals]
-            for side in (inside, wider):
-                crossing = side[network.tails] & (~side & worth_entering)[network.heads]
-                yield (crossing.reshape(-1, 2).any(axis=1) & alive).astype(float)

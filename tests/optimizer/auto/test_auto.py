@@ -8,7 +8,9 @@ from hypothesis import assume, example, given, settings
 
 from benchmarks.baselines import plain_mp_mp
 from netmodel.errors import NoPlanError
+from netmodel.network import Network, Node
 from netmodel.scenarios import builtin
+from netmodel.traffic import Traffic
 from optimizer.auto import partner
 from optimizer.auto.annealing import Annealer
 from optimizer.auto.bounding import prove
@@ -90,6 +92,19 @@ def test_it_is_no_worse_than_the_heuristics(name, gap):
     for method in ("mp-mp", "lf-lf"):
         with suppress(NoPlanError):
             assert result.power_w <= plan(network, traffic, replace(options, method=method)).power_w
+
+
+@pytest.mark.parametrize("protect", ["none", "node"])
+def test_the_bound_knows_that_terminals_carry_no_transit(protect):
+    network, traffic, _ = builtin("isp:3/3")
+    nodes = tuple(replace(node, transit=not node.is_terminal) for node in network.nodes)
+    options = Options(gap=0.02, time_limit_s=100, protect=protect)
+    assert plan(replace(network, nodes=nodes), traffic.scaled(0.5), options).gap <= 0.02
+
+
+def test_a_lone_router_needs_no_protection():
+    network = Network("lone", (Node("a", "access", 7),), ())
+    assert plan(network, Traffic.none(), Options(protect="node")).power_w == 7
 
 
 @pytest.mark.parametrize("asleep", ["cheap", "dear"])
