@@ -15,7 +15,7 @@ def longest_first(network, traffic, options):
 
 if __name__ == "__main__":
     greenisp.register_method("longest-first", longest_first)
-    network, traffic = greenisp.load("isp:2/3", load=0.4)
+    network, traffic = greenisp.load("isp:2/3", load=0.3)
     for method in ("longest-first", "mp-mp", "auto"):
         plan = greenisp.plan(network, traffic, greenisp.Options(method=method))
         print(f"{method:14} {plan.saving:.1%} saved in {plan.seconds:.1f} s")

@@ -73,12 +73,12 @@ def test_the_example_of_your_own_network():
 
 
 def test_the_example_of_your_own_method():
-    own, _, auto = map(
+    own, greedy, auto = map(
         float, re.findall(r"([\d.]+)% saved", run(sys.executable, "examples/own_method.py"))
     )
-    assert 0 < own <= auto
+    assert 0 < own <= greedy <= auto
     method = "--method=examples/own_method.py:longest_first"
-    assert f"{own}%" in run(*GREENISP, "plan", "isp:2/3", "--load=0.4", method)
+    assert f"{own}%" in run(*GREENISP, "plan", "isp:2/3", "--load=0.3", method)
 
 
 def test_the_api_does_not_load_the_command_line():

@@ -8,8 +8,11 @@ import sys
 
 import pytest
 import typer
+import yaml
 
 from greenisp.cli import app
+from ryuapp.state.event_log import Alert
+from ryuapp.state.links import LINK_STATES
 from tests.support.manual import PAGES, anchors, blocks, commands, output_shown
 from tests.support.programs import GREENISP, ROOT
 
@@ -48,7 +51,7 @@ def test_the_commands_run(page, tmp_path):
             command = [*GREENISP, *words, *SHORTER.get(words[0], ())]
             done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
             if words[0] == "wake":  # Here it has no switches.
-                assert "did not connect in time" in done.stderr
+                assert "no switch connected in time" in done.stderr
             else:
                 assert_prints(done, output_shown(page, shlex.join(["greenisp", *words])))
     for code in blocks(page, "python"):
@@ -68,7 +71,7 @@ def test_links_and_flags_lead_somewhere(page):
     flags = {
         flag for command in every for p in command.params for flag in (*p.opts, *p.secondary_opts)
     }
-    foreign = {"--no-build-isolation", "--ofp-listen-host", "--data", "--built-in"}
+    foreign = {"--no-build-isolation", "--ofp-listen-host", "--data", "--built-in", "--mac"}
     assert set(re.findall(r"`(--[a-z-]+)", page.read_text())) - foreign <= flags
 
 
@@ -85,6 +88,32 @@ def test_the_readme_leads_to_every_page():
     readme = (ROOT / "README.md").read_text()
     for page in ROOT.glob("docs/*.md"):
         assert f"](docs/{page.name})" in readme
+
+
+def first_column(page, heading):
+    """The names in the first column of the tables under a heading."""
+    section = (ROOT / "docs" / page).read_text().partition(f"## {heading}\n")[2].split("\n#")[0]
+    return set(re.findall(r"^\| `(\w+)` \|", section, re.M))
+
+
+def test_every_alert_state_and_rule_has_its_row():
+    (group,) = yaml.safe_load((ROOT / "deploy/alerts.yml").read_text())["groups"]
+    assert first_column("monitoring.md", "Alert rules") == {r["alert"] for r in group["rules"]}
+    assert first_column("safety.md", "Alerts") == set(Alert)
+    assert first_column("controller.md", "Device states") == set(LINK_STATES)
+
+
+@pytest.mark.parametrize("name", ["controller", "wake"])
+def test_every_option_of_the_controller_is_in_the_manual(name):
+    named = {flag for page in PAGES for flag in re.findall(r"--[a-z-]+", page.read_text())}
+    for option in typer.main.get_command(app).commands[name].params:
+        if option.param_type_name == "option":
+            assert named & {*option.opts, *option.secondary_opts}, option.opts
+
+
+def test_the_partial_file_is_shown_as_it_is():
+    (shown,) = blocks(ROOT / "docs/discovery.md", "yaml")
+    assert (ROOT / "examples/partial.yaml").read_text().endswith(shown)
 
 
 def test_each_command_has_examples_that_parse():
