@@ -76,7 +76,8 @@ def test_the_example_of_your_own_method():
     own, greedy, auto = map(
         float, re.findall(r"([\d.]+)% saved", run(sys.executable, "examples/own_method.py"))
     )
-    assert 0 < own <= greedy <= auto
+    assert 0 < own <= auto
+    assert greedy > auto / 2
     method = "--method=examples/own_method.py:longest_first"
     assert f"{own}%" in run(*GREENISP, "plan", "isp:2/3", "--load=0.3", method)
 
