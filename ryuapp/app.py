@@ -89,6 +89,8 @@ class GreenIsp(App):
         for dpid, rival in list(self._rivals.items()):
             if time.monotonic() > rival.since + timers.RIVAL_S:
                 self._replace(dpid)
+        for session in self._sessions.values():
+            session.flush()
         self._run(self._engine.tick)
 
     @set_ev_cls(ofp_event.EventOFPHello, HANDSHAKE_DISPATCHER)

@@ -38,6 +38,7 @@ class Session:
     def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
         self._xid = _LAST_XID
+        self._unsent = bytearray()
         self._challenge_xid: int | None = None
         self._batch_of: dict[int, _OpenBatch] = {}
         self._closing: dict[int, tuple[_OpenBatch, list[int]]] = {}
@@ -45,7 +46,7 @@ class Session:
     def ask_for_a_sign_of_life(self) -> None:
         """Messages that were already on their way prove nothing, so a new answer is asked for."""
         self._challenge_xid = self._next_xid()
-        self.datapath.send(encode(m.Barrier(), self._challenge_xid))
+        self._write(encode(m.Barrier(), self._challenge_xid))
 
     @property
     def has_shown_life(self) -> bool:
@@ -54,7 +55,7 @@ class Session:
     def send(self, batch: m.Batch) -> None:
         if batch.token is None:
             wire = [encode(command, self._next_xid()) for command in batch.commands]
-            self.datapath.send(b"".join(wire))
+            self._write(b"".join(wire))
             return
         opened = _OpenBatch(m.Reply(batch.token, batch.dpid))
         wire = []
@@ -68,7 +69,18 @@ class Session:
         xid = self._next_xid()
         wire.append(encode(m.Barrier(), xid))
         self._closing[xid] = opened, list(opened.commands)
-        self.datapath.send(b"".join(wire))
+        self._write(b"".join(wire))
+
+    def _write(self, data: bytes) -> None:
+        self._unsent += data
+        self.flush()
+
+    def flush(self) -> None:
+        """The framework would block everyone while one switch's queue is full, so we keep it."""
+        queue = self.datapath.send_q
+        if self._unsent and (queue is None or not queue.full()):
+            data, self._unsent = bytes(self._unsent), bytearray()
+            self.datapath.send(data)
 
     def _next_xid(self) -> int:
         self._xid = self._xid + 1 if self._xid < _LAST_XID else _FIRST_XID

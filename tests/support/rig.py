@@ -51,7 +51,7 @@ class InlinePlanner(ScriptedPlanner):
 
 
 class Datapath:
-    ofproto, ofproto_parser = ofp, parser
+    ofproto, ofproto_parser, send_q = ofp, parser, None
 
     def __init__(self, dpid):
         self.id, self.inbox = dpid, []

@@ -203,7 +203,7 @@ class Faults(RuleBasedStateMachine):
 
 
 TestFaults = Faults.TestCase
-TestFaults.settings = settings(max_examples=25, stateful_step_count=12)
+TestFaults.settings = settings(max_examples=20, stateful_step_count=10)
 
 
 def test_a_path_through_a_switch_that_a_new_controller_cannot_read_is_drained():

@@ -1,6 +1,7 @@
 """What OpenFlow 1.3 allows a switch to do, though Open vSwitch may not do it."""
 
 import struct
+from queue import Queue
 from types import SimpleNamespace
 
 import pytest
@@ -92,3 +93,14 @@ def test_an_auxiliary_connection_does_not_evict_the_main_one(monkeypatch):
         )
         controller._on_state(SimpleNamespace(datapath=datapath, state=MAIN_DISPATCHER))
     assert closed == ["auxiliary"]
+
+
+def test_a_switch_that_does_not_read_blocks_no_one_and_gets_everything_later():
+    session = Session(Datapath(1))
+    queue = session.datapath.send_q = Queue(1)
+    queue.put("unread")
+    session.send(Batch(7, 1, [ReadRules()]))
+    assert session.datapath.inbox == []
+    queue.get()
+    session.flush()
+    assert [data[1] for data in session.datapath.inbox] == [wire.MULTIPART, wire.BARRIER]
