@@ -30,6 +30,10 @@ class Routing:
         return self.alarm
 
     @property
+    def serves_all_hosts(self) -> bool:
+        return self.updater.hosts_revision == self._fabric.hosts.revision
+
+    @property
     def needs_refresh(self) -> bool:
         """Whether the rules are behind the hosts or the tables, though the plan can stay."""
         return self.updater.revision != self._fabric.revision

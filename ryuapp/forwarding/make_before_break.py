@@ -26,6 +26,8 @@ class MakeBeforeBreak:
         self._protect = protect
         self.revision = -1
         """The fabric's revision that the latest transition was made for."""
+        self.hosts_revision = -1
+        """The host table's revision that the switches have had all their rules for."""
         self._moved_at = 0.0
         self._changed_at = 0.0
 
@@ -48,6 +50,7 @@ class MakeBeforeBreak:
         new = forwarding(fabric.port_map, plan, self._protect, everywhere=not tidy)
         usable = (fabric.live | awaited) - (fabric.failures.lossy - links_on)
         self.revision = fabric.revision
+        hosts_revision = fabric.hosts.revision
         transition = Transition(fabric, Pipeline(fabric, plan.links_off), new, usable, tidy=tidy)
         changed_at = max(self._changed_at, fabric.found_rules_at)
         is_warm = fabric.clock() < changed_at + fabric.hardware.cache_idle_s
@@ -59,6 +62,7 @@ class MakeBeforeBreak:
         if awaited:
             yield from wait(lambda: all(map(fabric.is_ready, awaited)), overtaken)
         yield from self._take(moving, overtaken, in_haste=transition.is_broken)
+        self.hosts_revision = hosts_revision
         yield from self._take(transition.leftovers(), overtaken, in_haste=False)
 
     def drain(self, overtaken: Overtaking) -> Script[None]:

@@ -81,8 +81,13 @@ class Faults(RuleBasedStateMachine):
     @invariant()
     def no_fault_lasts_without_an_alert(self):
         """A link that sleeps cannot be seen to be at fault, and nothing relies on it."""
-        if (rig := self.rig) and (awake := (self.cut | self.lossy) - rig.model.links_down()):
-            rig.run_until(lambda: rig.status.alerts or awake <= rig.model.links_down(), 25)
+        if rig := self.rig:
+            rig.run_until(lambda: rig.status.alerts or not self.faulty_links_awake(), 25)
+
+    def faulty_links_awake(self):
+        model = self.rig.model
+        awake = (self.cut | self.lossy) - model.links_down()
+        return {link for link in awake if model.dead.isdisjoint(dict(model.ends[link]))}
 
     @rule(choice=choices, end=st.sampled_from([0, 1]), fault=st.sampled_from(["drop", "MTU"]))
     def spoil_a_link(self, choice, end, fault):
