@@ -14,6 +14,8 @@ from ryuapp.openflow import framework
 
 
 class GreenIsp(app.GreenIsp):
+    """The manager starts it, and it then runs `greenisp controller`, which finds it loaded."""
+
     def start(self) -> object:
         return framework.hub.spawn(_run_command)
 

@@ -67,6 +67,10 @@ LOG_FLUSH_S = 2.0
 TIMEOUT_PER_COMMAND_S = 0.001
 """Added to the switch timeout for each command sent, since long batches take time to apply."""
 
+PORT_MODS_PER_LINK_S = 0.1
+"""For each link that sleeps or wakes, no switch or link is judged for this much longer. In Mininet
+one thread serves all switches, and 400 links that wake at once silence it for over 15 s."""
+
 TLS_HANDSHAKE_S = 10.0
 """A peer that does not finish its TLS handshake must not hold a socket forever."""
 

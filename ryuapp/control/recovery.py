@@ -64,7 +64,7 @@ class Recovery:
         """While a link is down, a switch that is slow to be read must not hold up the rest."""
         fabric = self._fabric
         for dpid in fabric.switches_in(SwitchState.READING):
-            if self._clock() > fabric.switches[dpid].since + timers.HURRY_S:
+            if self._clock() > fabric.switches[dpid].since + timers.HURRY_S and not fabric.is_busy:
                 fabric.switch_event(dpid, SwitchEvent.TIMED_OUT)
 
     def _is_nearly_awake(self) -> bool:

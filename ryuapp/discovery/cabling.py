@@ -138,7 +138,8 @@ class Cabling:
         for link in self._heard.keys() - fabric.live:
             del self._heard[link]
         doubted = filter(self._needs_confirming, fabric.links.keys() - fabric.asleep)
-        self._doubted_since = {link: self._doubted_since.get(link, now) for link in doubted}
+        earlier = {} if fabric.is_busy else self._doubted_since
+        self._doubted_since = {link: earlier.get(link, now) for link in doubted}
         silent = []
         for link, since in self._doubted_since.items():
             is_silent = now > since + timers.CABLING_ALERT_S
@@ -147,7 +148,7 @@ class Cabling:
             if now > since + timers.FORGET_LINK_S and link not in fabric.live:
                 self._topology.link_lost(link)
             for end in fabric.port_map.link_ends(link):
-                self._announce(end, timers.CABLING_ALERT_S if is_silent else 0.0)
+                self._announce(end, timers.CABLING_ALERT_S if is_silent or fabric.is_busy else 0.0)
         for end, port in fabric.hosts.edges.items():
             if not port.described and end[0] in fabric.in_sync:
                 self._announce(end, 0.0 if port.state is EdgeState.PROBING else timers.EDGE_LLDP_S)

@@ -64,8 +64,10 @@ def raise_ports(fabric: Fabric, dpid: int) -> Script[None]:
     first_asked = [link for link in fabric.waking if dpid in fabric.links[link].unanswered]
     try:
         yield {dpid: [*commands, ReadPorts()]}
-    except SwitchError as error:
+    except RefusedError as error:
         log.warning("cannot raise a port: %s", error)
+    except SwitchError:
+        pass  # The switch is out of reach, which is told once for all that are.
     fabric.ports_raised(dpid, first_asked)
 
     # A link that wakes is watched closely. One that has failed to is tried now and then.

@@ -37,6 +37,7 @@ class Fabric:
         self.links: dict[str, LinkStatus] = {}
         self.found_rules_at = -math.inf
         """When rules were last found in a switch. Their writer may have stopped just then."""
+        self._busy_until = -math.inf
         self.spare_mbps: dict[str, float] = {}
         """For each link that carries traffic of others, the capacity that plans may count on."""
         self.pinned: set[str] = set()
@@ -66,6 +67,11 @@ class Fabric:
     def is_reading(self) -> bool:
         """Whether a switch that may carry traffic is about to tell what it holds."""
         return bool(self._switches_in[SwitchState.READING])
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether so many ports are changing that the switches may all be slow for a while."""
+        return self.clock() < self._busy_until - timers.HURRY_S
 
     @property
     def asleep(self) -> Set[str]:
@@ -214,6 +220,8 @@ class Fabric:
             status.state = state
             status.since = self.clock()
             self._failures = None
+            if event in (LinkEvent.SLEEP, LinkEvent.WAKE):
+                self._busy_until = max(self._busy_until, self.clock()) + timers.PORT_MODS_PER_LINK_S
             if state is LinkState.ASLEEP:
                 self._lowered.add(link)
                 status.is_proven = False
@@ -342,7 +350,7 @@ class Fabric:
 
     def _is_late(self, link: str) -> bool:
         status = self.links[link]
-        if status.unanswered & self.in_sync:
+        if status.unanswered & self.in_sync or self.is_busy:
             return False
         return self.clock() > status.due_at + self.hardware.wake_grace_s
 

@@ -130,8 +130,11 @@ class Scheduler:
         for task in list(self._tasks.values()):
             if task.until is None:  # Sending takes time too, so patience starts after it.
                 task.until = now + task.patience_s
-            elif now >= task.until:
+            elif now >= task.until and not self._is_excused(task):
                 self._run(task)
+
+    def _is_excused(self, task: _Task) -> bool:
+        return bool(task.waiting) and not task.accepts_gaps and self._fabric.is_busy
 
     def _run(self, task: _Task) -> None:
         now = self._fabric.clock()

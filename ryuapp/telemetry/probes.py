@@ -155,7 +155,7 @@ class LinkProber:
             after = yield Hurried(orders, accepts_gaps=True)
         if link not in fabric.links or not fabric.can_probe(link) or ends[0][0] not in after:
             return
-        if not self.is_suspect(link):
+        if not self.is_suspect(link) or fabric.is_busy:
             return
         mbps = _busy_bytes(ends, before, after) * 8 / (fabric.clock() - began) / 1e6
         if mbps and self._may_be_queued(link, mbps):

@@ -9,6 +9,7 @@ from emulation.layout import wired
 from netmodel.errors import NoPlanError
 from netmodel.scenarios.isp import isp
 from optimizer.options import Options, PolicyOptions
+from ryuapp import timers
 from ryuapp.power.hook import HookError
 from ryuapp.settings import Settings
 from tests.ryuapp.control.test_engine import CHEAP, DEAR, DEAR_LINKS, A, lab, sleeping
@@ -386,3 +387,19 @@ def test_with_protection_any_cut_is_mended_at_once(link):
     rig.model.set_cut(link, True)
     rig.run_for(0.2)
     assert rig.delivers()
+
+
+def test_switches_that_all_stall_while_many_links_wake_have_not_failed(monkeypatch):
+    rig = sleeping()
+    monkeypatch.setattr(timers, "PORT_MODS_PER_LINK_S", 12)  # As if there were 240 links.
+    rig.engine.stop()
+    rig.run_until(lambda: rig.told("waking everything"))
+    rig.silent.update(rig.model.switches)
+    rig.run_for(18)
+    rig.silent.clear()
+    rig.run_until(lambda: rig.engine.finished, within_s=4)
+    assert (rig.engine.shortfall, rig.told("out of reach"), rig.told("down")) == (
+        None,
+        False,
+        False,
+    )
