@@ -114,7 +114,7 @@ def _rates(
     before: _Reading | None, after: _Reading | None, now: float, window_s: float
 ) -> tuple[Floats, Floats] | None:
     """Mbit/s and packets by destination, or None if the two readings cannot be compared."""
-    if before is None or after is None:
+    if before is None or after is None or window_s <= 0:
         return None
     if now - after.aged_at > 1.5 * _AGE_RESOLUTION_S:
         return None  # The switch answers from a cache, in which even the ages stand still.

@@ -102,7 +102,9 @@ class Poller:
             self._take(self._loads, self.estimator.read(replies), earlier)
             self.polled_at = self._clock()
             earlier = self._control.routed if self._control.is_settled else None
-            yield began + self._settings.poll_s - self._clock()
+            # After a slow poll, the next must still have a window that is worth measuring.
+            poll_s = self._settings.poll_s
+            yield max(began + poll_s - self._clock(), poll_s / 2)
 
     def _take(self, loads: Loads, measurement: Measurement | None, earlier: Plan | None) -> None:
         """`earlier` is the plan whose routes were in force at the last poll."""
