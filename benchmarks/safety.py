@@ -14,6 +14,11 @@ from optimizer.options import SERIES_GAP, Options
 
 _SMALL = "isp:4/4"
 
+_MEASURED_DAYS = {
+    "Abilene": ("abilene.xml", "abilene-5min-20040301-02.tgz"),
+    "GEANT": ("geant.xml", "geant-15min-20050504-05.tgz"),
+}
+
 
 def demo() -> Iterator[Row]:
     """The demo's whole day, with each link limited to its capacity."""
@@ -47,13 +52,11 @@ def soak() -> Iterator[Row]:
 def policy() -> Iterator[Row]:
     """The live policy against the oracle, which knows each matrix and plans one each half hour."""
     cases = {"isp": greenisp.load("isp")}
-    topology = data.find("data/sndlib/abilene.xml")
-    two_days = data.find("data/sndlib/abilene-5min-20040301-02.tgz")
-    if topology and two_days:
-        cases |= {
-            "Abilene": greenisp.load(topology, two_days),
-            "Abilene, `--load 0.8`": greenisp.load(topology, two_days, load=0.8),
-        }
+    for name, files in _MEASURED_DAYS.items():
+        topology, days = (data.find(f"data/sndlib/{file}") for file in files)
+        if topology and days:
+            cases[name] = greenisp.load(topology, days)
+            cases[f"{name}, `--load 0.8`"] = greenisp.load(topology, days, load=0.8)
     for name, (network, traffic) in cases.items():
         live = greenisp.simulate(network, traffic)
         trace = paper_day().shape(traffic) if isinstance(traffic, Traffic) else traffic

@@ -56,6 +56,23 @@ def fallback_plan(network: Network, traffic: Traffic, options: Options, goal: fl
     return best
 
 
+def blind_plan(network: Network, terminals: Ints, options: Options) -> Plan:
+    """Everything on, before any traffic has been measured.
+
+    Shortest paths crowd onto a few central links. These routes are balanced for a guess instead:
+    that terminals are alike, except that the peering routers together match all the others.
+    """
+    nodes = [network.nodes[index] for index in terminals]
+    is_peering = np.array([node.role == "peering" for node in nodes], dtype=bool)
+    peering_size = max(1, (~is_peering).sum() / max(1, is_peering.sum()))
+    sizes = np.where(is_peering, peering_size, 1.0)
+    guess = Traffic(tuple(node.id for node in nodes), np.outer(sizes, sizes))
+    shortest = fallback_plan(network, guess, options, np.inf)
+    if shortest.peak_utilization:  # Within alpha, no route is split.
+        guess = guess.scaled(options.alpha / shortest.peak_utilization / 2)
+    return replace(fallback_plan(network, guess, options, 0), peak_utilization=0.0)
+
+
 def overload_plan(network: Network, traffic: Traffic, options: Options) -> Plan:
     """Everything on, for traffic that has no plan. It may run a solver."""
     if options.has_plain_routing:

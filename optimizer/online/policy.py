@@ -39,7 +39,7 @@ class Surge:
 
 
 class Policy:
-    """When to wake everything, when to plan, and what must stay on.
+    """When to wake devices, when to plan, and what must stay on.
 
     Both the controller and the simulation call `observe` and then `step` for each measurement.
     They differ only in how they carry out the answer: with switches, or on paper. The plans that
@@ -65,13 +65,10 @@ class Policy:
             lambda: deque(maxlen=rules.max_changes)
         )
 
-    def observe(self, traffic: Traffic, now: float, zero_is_true: bool = False) -> bool:
-        """Take a measurement. An empty one is refused, unless it is known to be a true zero."""
-        if not (traffic.total_mbps or zero_is_true):
-            return False
+    def observe(self, traffic: Traffic, now: float) -> None:
+        """Take a measurement. Zeros are true zeros, so traffic that is unknown is not passed."""
         self.traffic = traffic
         self._forecast.add(traffic, now)
-        return True
 
     def step(self, current: Plan, now: float, *, may_plan: bool = True) -> Surge | Request | None:
         """What the latest measurement calls for."""

@@ -22,6 +22,7 @@ from optimizer.routing.rounding import as_installed
 _MOST_PATHS = 4
 _MOST_FULL_ARCS = 12
 _TRIES = 30
+_PATIENCE_S = 1.0
 _HOP_W = 1e-3
 """Among paths that wake the same watts, the shortest wins."""
 
@@ -45,11 +46,19 @@ def relief_plan(current: Plan, traffic: Traffic, alpha: float, goal: float) -> P
         if deviation.peak > alpha:  # Switches hash alike, so splits are the last resort.
             deviation.reroute(goal, may_split=True, tries=_TRIES)
         if deviation.peak <= alpha and (plan := _verified(current, deviation, traffic, alpha)):
-            return plan
+            return plan if _is_prompt(plan, current) else None
         deviation.links_on |= _cheapest_detour(network, terminals, demand, deviation, goal)
         if deviation.links_on.all():
             break
     return None
+
+
+def _is_prompt(relief: Plan, current: Plan) -> bool:
+    """Whether it is ready as soon as any sleeper could be. If not, others may help sooner."""
+    network = current.routes.network
+    soonest_s = min(network.wake_s([link], current.nodes_off) for link in current.links_off)
+    ready_s = network.wake_s(current.links_off - relief.links_off, current.nodes_off)
+    return ready_s <= soonest_s + _PATIENCE_S
 
 
 def _main_hops(routes: Routes) -> Ints:

@@ -20,7 +20,7 @@ from netmodel.verify import TOLERANCE, utilization
 from netmodel.wording import counted
 from netmodel.worst_case import WorstCase, worst_case
 from optimizer.methods import plan
-from optimizer.online.fallback import fallback_plan, overload_plan
+from optimizer.online.fallback import blind_plan, overload_plan
 from optimizer.online.policy import Policy, Request, Surge, decide
 from optimizer.options import Options, PolicyOptions
 from optimizer.runtime.parallel import in_order
@@ -142,8 +142,7 @@ def live(
     So an interval's utilization is that of a plan made blind to it, before any guard could act.
     """
     policy = Policy(network, options, rules)
-    shortest_paths = fallback_plan(network, trace[0].scaled(0), options, options.alpha)
-    running = shortest_paths
+    running = blind_plan(network, trace[0].terminals(network), options)
     routed = running  # Traffic stays where it was while the devices of a new plan wake.
     awake_at = 0.0
     measured = None
@@ -154,10 +153,12 @@ def live(
         before = running
         reason = None
         if not traffic.total_mbps or now > stale_at:  # An empty matrix, or a gap in the trace.
-            running = shortest_paths if running.links_off else running
+            running = policy.all_on(network) if running.links_off else running
             policy.fell_back(running, now)
-        elif measured and policy.observe(measured, now) and now >= awake_at:
-            running, reason = _carry_out(policy, running, options, now)
+        elif measured and measured.total_mbps:
+            policy.observe(measured, now)
+            if now >= awake_at:
+                running, reason = _carry_out(policy, running, options, now)
         if running is not before:
             awake_at = now + network.wake_s(before.links_off - running.links_off, before.nodes_off)
         if now >= awake_at:

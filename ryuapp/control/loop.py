@@ -56,6 +56,9 @@ class Control:
         self._proposed: Plan | None = None
         """In a dry run, the plan that would be in force."""
         self._enacting: Plan | None = None
+        self._relief: Plan | None = None
+        """The plan that answers a surge, until it is in force."""
+        self._was_relieving = False
         self._next: Request | Decision | None = None
         self._spare_mbps: dict[str, float] = {}
         self._stop_attempts_left: int | None = None
@@ -135,7 +138,7 @@ class Control:
     def measured(
         self, traffic: Traffic, spare_mbps: dict[str, float], overload: str | None
     ) -> None:
-        self._policy.observe(traffic, self._clock(), zero_is_true=True)
+        self._policy.observe(traffic, self._clock())
         self._spare_mbps = spare_mbps
         if self.phase is Phase.WAKING_ALL or not self.routed:
             return
@@ -144,22 +147,34 @@ class Control:
         if self.phase is Phase.STEADY:
             self.decided_at = self._clock()
         assert self.plan
-        match self._policy.step(self.plan, self._clock(), may_plan=self._may_plan()):
+        if self._was_relieving:
+            overload = None  # The ports have counted the very surge that is being relieved.
+        judged = self._relief or self.plan
+        match self._policy.step(judged, self._clock(), may_plan=self._may_plan()):
             case Surge() as surge:
                 self._take_surge(surge)
             case _ if overload and self._has_sleepers():
                 self.overloaded(overload)
             case Request() as request:
                 self._next = request
+        self._was_relieving = self._relief is not None
         if self._enacting and (reason := self._staleness(self._enacting, self.guard)):
             self._events.totals.stale_plans += 1
             self.alarm(f"{reason}, so the plan under way is dropped")
 
     def _take_surge(self, surge: Surge) -> None:
+        """Wake what the surge needs if the network is as the policy takes it to be, or else all."""
         self._events.totals.guard_trips += 1
-        self.alarm(surge.reason)
+        is_at_rest = self.phase in (Phase.STEADY, Phase.PLANNING) and not self._relief
+        if surge.plan and is_at_rest and not (self._settings.dry_run or self._spare_mbps):
+            self._relief = surge.plan
+            self._next = Decision(f"{surge.reason}; waking what that needs", surge.plan)
+        else:
+            self.alarm(surge.reason)
 
     def _may_plan(self) -> bool:
+        if self._relief:
+            return False
         if self.phase not in (Phase.STEADY, Phase.REFRESHING) or self._routing.interruption():
             return False
         assert self.routed
@@ -249,6 +264,7 @@ class Control:
         is_first = not self.has_routed
         self.phase = Phase.WAKING_ALL
         self._proposed = None
+        self._relief = None
         self._next = None
         if self._fabric.asleep:
             self._events.tell(f"{alarm.text}; waking everything", alarm.level)
@@ -327,6 +343,7 @@ class Control:
             self._events.totals.reconfigurations += 1
             self._events.clear(Alert.TRANSITION)
             self._events.tell(f"{decision.reason}: {outcome(plan)}")
+        self._relief = None
         self.phase = Phase.STEADY
 
     def _ask_planner(self, request: Request) -> Script[Decision]:
@@ -337,6 +354,10 @@ class Control:
                 yield timers.NEXT_TICK_S
                 if self._routing.interruption():
                     raise Overtaken
+                if isinstance(relief := self._next, Decision):
+                    self._planner.cancel()
+                    self._next = None
+                    return relief
                 yield from self._refresh()
         except (Overtaken, SwitchError):
             self._planner.cancel()
@@ -350,6 +371,14 @@ class Control:
         self._events.totals.solve_s = self._clock() - began
         return decision
 
+    def _holdup(self) -> object:
+        """Why to stop waiting for links to wake. A surge cannot wait for one that is late."""
+        fabric = self._fabric
+        late_before = self._clock() - timers.OVERDUE_S
+        if self._relief and any(fabric.links[k].due_at < late_before for k in fabric.waking):
+            self.alarm("a link that a surge needs is late")
+        return self._routing.interruption()
+
     def _enact(self, plan: Plan) -> Script[None]:
         """Wake what the plan needs, move the traffic, drain, and only then take ports down."""
         fabric = self._fabric
@@ -358,7 +387,7 @@ class Control:
         self._enacting = plan
         try:
             fabric.wake(plan.routes.network.link_index.keys() - plan.links_off)
-            yield from wait(lambda: not (fabric.waking or fabric.is_reading), routing.interruption)
+            yield from wait(lambda: not (fabric.waking or fabric.is_reading), self._holdup)
             routing.routed = plan
             yield from routing.updater.route(plan, routing.interruption)
             if orders_to_lower(fabric, plan.links_off):

@@ -22,6 +22,14 @@ def diamond():
     return Network("diamond", tuple(Node(*node) for node in nodes), links)
 
 
+def three_ways(wake_s=0.0):
+    """The diamond, with a third way through a router that costs between the other two."""
+    ends = [("a", "fair"), ("fair", "z")]
+    links = (*diamond().links, *(Link(f"{a}-{b}", a, b, 100, 1, 3) for a, b in ends))
+    nodes = (*diamond().nodes, Node("fair", "metro", 20))
+    return Network("three ways", nodes, tuple(replace(k, wake_s=wake_s) for k in links))
+
+
 def a_to_z(mbps):
     return Traffic(("a", "z"), [[0, mbps], [0, 0]])
 

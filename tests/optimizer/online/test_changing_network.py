@@ -20,7 +20,7 @@ NOTHING = Network("nothing", (), ())
 def policy_after(*mbps, poll_s=10):
     policy = Policy(NOTHING, OPTIONS, PolicyOptions())
     for poll, rate in enumerate(mbps):
-        policy.observe(a_to_z(rate), poll_s * poll, zero_is_true=True)
+        policy.observe(a_to_z(rate), poll_s * poll)
     return policy
 
 
@@ -61,7 +61,7 @@ def test_the_smallest_networks_are_planned(network, links_off, protect):
     options = Options(protect=protect, time_limit_s=1)
     policy = Policy(NOTHING, options, PolicyOptions())
     names = tuple(node.id for node in network.nodes if node.is_terminal)
-    policy.observe(Traffic(names, np.zeros((len(names),) * 2)), 0, zero_is_true=True)
+    policy.observe(Traffic(names, np.zeros((len(names),) * 2)), 0)
     all_on = policy.all_on(network)
     assert (decide(policy.step(all_on, 0), options).plan or all_on).links_off == links_off
 
