@@ -83,7 +83,7 @@ class PolicyOptions:
     headroom: float = 0.15
     """Plans are made for this much more traffic than is expected."""
     guard: float | None = None
-    """The utilization at which everything wakes. None is a fifth of the way from alpha to 1."""
+    """The utilization at which devices wake. None is a fifth of the way from alpha to 1."""
     max_changes: int = 4
     """How often a device may fall asleep or wake within 48 dwells, which is a day by default."""
 

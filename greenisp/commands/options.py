@@ -80,7 +80,7 @@ Guard = Annotated[
     Option(
         "--guard",
         metavar="RATIO",
-        help="Wake everything at once when a link passes this utilization. "
+        help="Wake devices at once when a link passes this utilization. "
         "Default: a fifth of the way from alpha to 1.",
     ),
 ]

@@ -102,7 +102,7 @@ METRICS = (
     Definition(
         "alpha_ratio", "Highest utilization that plans may use", lambda s: s.settings.planning.alpha
     ),
-    Definition("guard_ratio", "Utilization at which everything wakes", lambda s: s.guard),
+    Definition("guard_ratio", "Utilization at which the guard trips", lambda s: s.guard),
     Definition(
         "traffic_bytes_per_second",
         "Traffic entering the network",
