@@ -5,8 +5,6 @@ divergence, that explains the loads. The classic method takes each router's tota
 ports. Those are not known here, so the gravity model is itself fitted to the loads.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse import csr_array
@@ -87,9 +85,11 @@ def _nearest(routing: csr_array, loads: Floats, prior: Floats) -> Floats:
 
 
 def likely_errors(
-    fractions: csr_array, measured: Mask, estimate_mbps: Floats, rng: np.random.Generator
-) -> Iterator[Floats]:
+    fractions: csr_array, measured: Mask, estimate_mbps: Floats, count: int, seed: int
+) -> Floats:
     """Random errors that the estimate might have, and that the measured loads would not show.
+
+    There is one to a row, with the cells of a matrix side by side.
 
     Each demand's variance is taken to be in proportion to its size, as the divergence above
     implies, with a typical demand as uncertain as it is large. The part of an error that would
@@ -101,6 +101,5 @@ def likely_errors(
     covariance = (routing.multiply(variance) @ routing.T).toarray()
     ridge = 1e-8 * covariance.diagonal() + 1e-12 * variance.max()
     factor = cho_factor(covariance + np.diag(ridge))
-    while True:
-        error = rng.normal(0, np.sqrt(variance))
-        yield error - variance * (routing.T @ cho_solve(factor, routing @ error))
+    errors = np.random.default_rng(seed).normal(size=(count, len(demands))) * np.sqrt(variance)
+    return np.asarray(errors - variance * (routing.T @ cho_solve(factor, routing @ errors.T)).T)

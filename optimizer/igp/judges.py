@@ -134,6 +134,14 @@ class EcmpJudge(Judge):
             self._is_safe[key] = self.risk.allows(state.ecmp_routes(), deadline)
         return self._is_safe[key]
 
+    def excess(self, state: State) -> float:
+        """How far connected links are from passing: 0, or the overloads and delays as shares."""
+        excess = float((state.utilization / self._limit - 1).clip(min=0).sum())
+        if self._budget_ms is not None:
+            late = (state.delay_ms() / self._budget_ms - 1).clip(0, 1)
+            excess += float(late.max() + late.mean() * len(late))
+        return excess
+
     def routes(self, state: State) -> Routes:
         return equal_cost_routes(self.problem.network, self.problem.terminals, state.links_on)
 

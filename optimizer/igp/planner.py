@@ -28,6 +28,8 @@ Method = Callable[[Network, Traffic, Options], Plan]
 
 _BOUND_SHARE = 0.25
 """Of the time limit, for the plan with split routing, whose bound holds here too."""
+_SMALL = 2500
+"""Terminals times routers."""
 _COMPARISON_SHARE = 0.15
 """Of the time limit, for each looser plan that shows what protection or the delay limit costs."""
 
@@ -70,9 +72,11 @@ def plan(
         if options.method == "auto":
             if not judge.is_slow_to_confirm:  # A good plan in hand, whatever happens next.
                 search.greedy("mp-mp", problem.started + options.time_limit_s * _BOUND_SHARE)
-            relaxed = _relaxed(network, judge, split)
+            # In a series of plans for a small network, the bounds would take most of the time.
+            if options.links_off_now is None or problem.demand.size > _SMALL:
+                relaxed = _relaxed(network, judge, split)
         if options.protect != "none":
-            bare = looser(replace(options, protect="none", links_off_now=None))
+            bare = looser(replace(options, protect="none"))
         if options.max_added_delay_ms is not None:
             free = replace(options, max_added_delay_ms=None)
             if options.routing == "ecmp" or judge.risk:
@@ -194,6 +198,10 @@ def _auto(search: Search, relaxed: Plan | None, near: Plan | None) -> None:
     for links_only, heuristic in product((False, True), ("mp-mp", "lf-lf")):
         if not is_over():
             search.greedy(heuristic, problem.deadline, links_only=links_only)
+    options = problem.options
+    is_fresh = options.links_off_now is None and options.protect == "none"
+    if near and is_fresh and options.max_added_delay_ms is not None and not is_over():
+        search.cross_over(near.links_on, time.monotonic() + problem.seconds_left / 2)
     search.improve(bound_w / (1 - problem.options.gap), problem.deadline)
 
 

@@ -47,12 +47,11 @@ class Margin(Risk):
 
     def __init__(self, problem: Problem, igp: Igp, traffic: EstimatedTraffic) -> None:
         super().__init__(problem, igp, traffic, min(1.0, problem.options.alpha * _OVERSHOOT))
-        evidence = traffic.evidence
-        rng = np.random.default_rng(problem.options.seed)
-        errors = likely_errors(evidence.tomography.fractions, evidence.measured, traffic.mbps, rng)
-        self._keep(0, traffic.mbps)
-        for place in range(1, self._demands.shape[2]):
-            self._keep(place, next(errors))
+        fractions, measured = traffic.evidence.tomography.fractions, traffic.evidence.measured
+        count = self._demands.shape[2] - 1
+        errors = likely_errors(fractions, measured, traffic.mbps, count, problem.options.seed)
+        for place, matrix in enumerate([traffic.mbps, *errors]):
+            self._keep(place, matrix)
 
     def allows(self, routes: Routes, deadline: float) -> bool:
         loads_mbps = self._igp.loads_mbps(routes, self._demands)

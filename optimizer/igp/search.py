@@ -10,7 +10,8 @@ import numpy as np
 
 from netmodel.arrays import Floats, Ints, Mask
 from netmodel.plan import Plan
-from optimizer.igp.judges import Judge, links_at
+from optimizer.igp.judges import EcmpJudge, Judge, links_at
+from optimizer.igp.oscillation import oscillate
 from optimizer.igp.state import State
 from optimizer.paper.greedy import LINK_ORDERS, NODE_ORDERS
 
@@ -93,13 +94,23 @@ class Search:
         if state:
             self._offer(state)
 
+    def cross_over(self, start: Mask, deadline: float) -> None:
+        """From links that may break the limits, walk to ones that no valid steps lead to."""
+        if isinstance(self.judge, EcmpJudge):
+            for state in oscillate(self.judge, start, self._rng, deadline):
+                is_better = self._cost(state) < self._cost(self.best)
+                if is_better and self.judge.confirms(state, deadline):
+                    self._offer(self._prune(state, self._by_power(state.links_on, 0.0), deadline))
+
     def improve(self, enough_w: float, deadline: float) -> None:
         """Ruin and recreate, with the acceptance rule of simulated annealing.
 
         A move wakes some links, and then tries all devices in a noisy order of their power.
         """
         current, fruitless = self.best, 0
-        patience = _PATIENCE_PER_LINK * len(self._network.links)
+        patience = len(self._network.links)
+        if self.in_force is None:  # A plan in force has had a search of its own.
+            patience *= _PATIENCE_PER_LINK
         while fruitless < patience and self.best_w > enough_w and time.monotonic() < deadline:
             if current.links_on.all():
                 return

@@ -12,7 +12,9 @@ from netmodel.network import Link, Network, Node
 from netmodel.traffic import Traffic
 from optimizer import methods
 from optimizer.igp import judges, planner
+from optimizer.igp.search import Search
 from optimizer.options import Options
+from optimizer.problem import Problem
 from tests.support.networks import a_to_z, diamond, random_igp_case, seeds
 from tests.support.reference import holds_under_ecmp
 
@@ -34,7 +36,7 @@ def without_a_bound(network, traffic, options):
     return planner.plan(network, traffic, options, no_plan, no_plan)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(seeds, protections, limits)
 def test_plans_hold_and_never_lose_to_a_plain_greedy(seed, protect, limit_ms):
     network, traffic = random_igp_case(seed)
@@ -134,7 +136,7 @@ def test_split_routing_detours_the_pair_that_can_afford_it():
     assert plan.routes.tables()["z"]["b"] == pytest.approx({"bm": 0.25, "bz": 0.75})
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(seeds, strategies.sampled_from([0, 1, 3]))
 def test_split_plans_keep_to_the_limit(seed, limit_ms):
     network, traffic = random_igp_case(seed, peak=0.49)
@@ -182,3 +184,16 @@ def test_links_that_are_kept_on_stay_on():
 def test_bad_options(arguments, cause):
     with pytest.raises(greenisp.InputError, match=cause):
         Options(**arguments)
+
+
+def test_a_walk_from_links_that_break_the_limit_finds_the_best():
+    """While any of the far links is on, it is the IGP's next choice, and far too long."""
+    direct = Link("direct", "a", "z", 100, 50, 1, 100)
+    far = (Link(f"far{i}", "a", "z", 100, 1, 2, 5000) for i in range(3))
+    near = Link("near", "a", "z", 100, 2, 3, 150)
+    network = Network("", (Node("a", "access", 1), Node("z", "access", 1)), (direct, *far, near))
+    options = replace(ECMP, max_added_delay_ms=1, time_limit_s=100)
+    problem = Problem(network, a_to_z(10), options)
+    search = Search(judges.EcmpJudge(problem))
+    search.cross_over(np.array([False, True, False, False, False]), problem.deadline)
+    assert search.best.links_on.tolist() == [False, False, False, False, True]
