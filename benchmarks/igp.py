@@ -134,8 +134,8 @@ def delay() -> Iterator[Row]:
     """Plans with no limit, and with `--max-added-delay` at half of what those add."""
     for name, network, traffic in _cases("Abilene", "GEANT", "germany50"):
         for routing in ("ecmp", "split"):
-            options = replace(_ECMP, routing=routing)
-            free = greenisp.plan(network, traffic, options)
+            options = Options(routing=routing)
+            free = greenisp.plan(network, traffic, replace(_ECMP, routing=routing))
             half_ms = (free.worst_added_delay_ms or 0) / 2
             held = greenisp.plan(network, traffic, replace(options, max_added_delay_ms=half_ms))
             yield {

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netmodel.arrays import Mask
+from netmodel.arrays import Ints, Mask
 from optimizer.igp.judges import EcmpJudge
 from optimizer.igp.state import State
 
-_MOVES_PER_LINK = 500
+_MOVES_PER_LINK = 800
 _TEMPERATURE = 0.3
 """In typical links' watts, as the penalty is."""
 _PENALTY_STEP = 1.01
@@ -30,7 +30,9 @@ def oscillate(
     problem = judge.problem
     typical_w = float(problem.network.link_power_w.mean()) or 1.0
     free = np.flatnonzero(~problem.pinned_links)
+    ends = problem.network.tails.reshape(-1, 2)
     state = judge.igp.converged(start | problem.pinned_links)
+    cost = problem.power_w(state.links_on) / typical_w
     excess, penalty = judge.excess(state), 1.0
     for _ in range(_MOVES_PER_LINK * len(free)):
         if time.monotonic() > deadline:
@@ -38,18 +40,23 @@ def oscillate(
         penalty *= _PENALTY_STEP if excess else 1 / _PENALTY_STEP
         if not _LEAST_PENALTY <= penalty <= _MOST_PENALTY:
             penalty = _LEAST_PENALTY  # At the top it is stuck, and starts afresh.
-        trial = judge.igp.converged(_neighbor(state.links_on, free, rng))
+        links_on = _neighbor(state.links_on, free, rng)
+        trial_cost = problem.power_w(links_on) / typical_w
+        allowed = cost + penalty * excess + rng.exponential(_TEMPERATURE)
+        degrees = np.bincount(ends[links_on].ravel(), minlength=len(problem.network.nodes))
+        if trial_cost > allowed or not degrees[problem.terminals].all():
+            continue  # It would be refused whatever its routes are.
+        trial = judge.igp.converged(links_on)
         if not trial.connects:
             continue
         trial_excess = judge.excess(trial)
-        more_w = problem.power_w(trial.links_on) - problem.power_w(state.links_on)
-        if more_w / typical_w + penalty * (trial_excess - excess) < rng.exponential(_TEMPERATURE):
-            state, excess = trial, trial_excess
+        if trial_cost + penalty * trial_excess < allowed:
+            state, cost, excess = trial, trial_cost, trial_excess
             if not excess:
                 yield state
 
 
-def _neighbor(links_on: Mask, free: np.ndarray, rng: np.random.Generator) -> Mask:
+def _neighbor(links_on: Mask, free: Ints, rng: np.random.Generator) -> Mask:
     """One link wakes or sleeps, or it swaps with one that is the other way."""
     changed = links_on.copy()
     link = free[rng.integers(len(free))]

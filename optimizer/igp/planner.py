@@ -71,7 +71,7 @@ def plan(
     try:
         if options.method == "auto":
             if not judge.is_slow_to_confirm:  # A good plan in hand, whatever happens next.
-                search.greedy("mp-mp", problem.started + options.time_limit_s * _BOUND_SHARE)
+                search.greedy("mp-mp", problem.started + options.time_limit_s / 2)
             # In a series of plans for a small network, the bounds would take most of the time.
             if options.links_off_now is None or problem.demand.size > _SMALL:
                 relaxed = _relaxed(network, judge, split)
@@ -201,7 +201,11 @@ def _auto(search: Search, relaxed: Plan | None, near: Plan | None) -> None:
     options = problem.options
     is_fresh = options.links_off_now is None and options.protect == "none"
     if near and is_fresh and options.max_added_delay_ms is not None and not is_over():
-        search.cross_over(near.links_on, time.monotonic() + problem.seconds_left / 2)
+        # The walk matters most where valid steps got nowhere near the plan with no limit.
+        full_w = problem.network.full_power_w
+        is_stuck = full_w - search.best_w < (near.full_power_w - near.power_w) / 2
+        share = 0.8 if is_stuck else 0.2
+        search.cross_over(near.links_on, time.monotonic() + problem.seconds_left * share)
     search.improve(bound_w / (1 - problem.options.gap), problem.deadline)
 
 

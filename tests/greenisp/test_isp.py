@@ -15,8 +15,10 @@ from netmodel.formats.csv_out import write_traffic
 from netmodel.verify import arc_loads_mbps, peak_utilization
 from optimizer.igp.search import Search
 from optimizer.incumbent import PlanInterrupt
+from tests.ryuapp.control.test_engine import lab
 from tests.support.networks import a_to_z, diamond
 from tests.support.programs import ROOT, SHARED, greenisp, greenisp_json, needs_shared
+from tests.support.rig import SETTINGS, InlinePlanner, Rig
 
 RING = "a,b,capacity,km,weight,interface_a,interface_b\n" + "".join(
     f"{a},{b},100,{km},{weight},to-{b},to-{a}\n"
@@ -132,3 +134,23 @@ def test_an_independent_checker_accepts_the_plans(name, protect, tmp_path):
     checker = [sys.executable, SHARED / "tools/check_ecmp.py", *files, *flags]
     said = subprocess.run(checker, capture_output=True, text=True, check=True).stdout
     assert f"{plan.peak_utilization:.4f}, worst added delay {plan.worst_added_delay_ms:.2f}" in said
+
+
+def test_the_controller_installs_equal_splits():
+    """Three ways of equal cost, of which the traffic needs all."""
+    nodes = lab().nodes
+    links = [replace(link, weight=1) for link in lab().links]
+    direct = replace(links[0], id="a-z", b="z", weight=2, port_a=7, port_b=7)
+    network = replace(lab(), nodes=nodes, links=(*links, direct))
+    options = replace(SETTINGS.planning, routing="ecmp")
+    rig = Rig(
+        network, InlinePlanner(options), settings=replace(SETTINGS, planning=options)
+    ).settle()
+    rig.mbps[0, 1] = 105
+    rig.run_for(5)
+    switch, (_, edge_port, _) = rig.model.switches[nodes[0].dpid], rig.model.hosts[0]
+    assert len(set(switch.outputs(edge_port, rig.model.hosts[1][2]))) == 3
+    assert rig.engine.status.peak_utilization == pytest.approx(0.35, rel=0.01)
+    rig.mbps[0, 1] = 10
+    rig.run_until(lambda: len(rig.model.links_down()) == 4, within_s=300)
+    assert rig.engine.status.plan.routing == "ecmp"
