@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from netmodel.arrays import Floats, Ints, Mask
 from netmodel.ecmp import Converged, batches, ecmp_routes
@@ -46,7 +47,7 @@ def verify_reconvergence(network: Network, traffic: Traffic, plan: Plan) -> None
     planned = _Failover(network, traffic, links_on)
     whole = None
     for name, failed in _failures(network, plan.protect):
-        if not links_on[failed].any():
+        if not links_on[failed].any() or planned.is_plainly_harmless(failed):
             continue
         used, cut = planned.after(failed)
         if used.max() <= 1 + TOLERANCE and not cut.any():
@@ -85,6 +86,27 @@ class _Failover:
         # The flows hold an entry, if only a zero, for every arc on a route between terminals.
         self._flows: csr_array = arc_flows_mbps(routes, traffic)
         self._flows_by_arc = self._flows.tocsc()
+        self._loads_mbps: Floats = self._flows.sum(axis=0)
+        spare_mbps = network.arc_capacity_mbps - self._loads_mbps
+        self._least_spare_mbps = spare_mbps[np.repeat(links_on, 2)].min(initial=np.inf)
+
+    def is_plainly_harmless(self, failed: Ints) -> bool:
+        """A quick proof, which spares most failures their reconvergence.
+
+        Only the traffic that crossed the failure takes other routes, and none of it crosses an
+        arc twice. So all is well if every arc has room for all of it, and no terminal is cut off.
+        """
+        network = self._network
+        displaced_mbps = self._loads_mbps.reshape(-1, 2)[failed].sum()
+        if displaced_mbps > self._least_spare_mbps or not network.transit.all():
+            return False
+        left = self._links_on.copy()
+        left[failed] = False
+        ends = network.tails.reshape(-1, 2)[left]
+        shape = len(network.nodes), len(network.nodes)
+        graph = csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=shape)
+        _, parts = connected_components(graph, directed=False)
+        return len(set(parts[self.terminals].tolist())) <= 1
 
     def after(self, failed: Ints) -> tuple[Floats, Mask]:
         """The utilization by arc, and by target and source whether two terminals are cut apart."""

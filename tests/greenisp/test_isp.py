@@ -148,9 +148,9 @@ def test_the_controller_installs_equal_splits():
     ).settle()
     rig.mbps[0, 1] = 105
     rig.run_for(5)
-    switch, (_, edge_port, _) = rig.model.switches[nodes[0].dpid], rig.model.hosts[0]
-    assert len(set(switch.outputs(edge_port, rig.model.hosts[1][2]))) == 3
-    assert rig.engine.status.peak_utilization == pytest.approx(0.35, rel=0.01)
+    source, target = rig.model.hosts
+    assert len(set(rig.model.switches[nodes[0].dpid].outputs(source.port, target))) == 3
+    assert rig.status.peak_utilization == pytest.approx(0.35, rel=0.01)
     rig.mbps[0, 1] = 10
     rig.run_until(lambda: len(rig.model.links_down()) == 4, within_s=300)
-    assert rig.engine.status.plan.routing == "ecmp"
+    assert rig.status.plan.routing == "ecmp"
