@@ -48,7 +48,10 @@ def test_the_commands_run(page, tmp_path):
     (tmp_path / "short.csv").write_text("time,factor\n00:00,0.4\n12:00,0.5\n")
     for words in commands(page):
         if words[0] not in LIVE:
-            command = [*GREENISP, *words, *SHORTER.get(words[0], ())]
+            shorter = SHORTER.get(words[0], ())
+            if words[0] == "simulate" and "--link-loads" in words:
+                shorter = ["--interval=86400"]  # A trace takes no profile.
+            command = [*GREENISP, *words, *shorter]
             done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
             if words[0] == "wake":  # Here it has no switches.
                 assert "no switch connected in time" in done.stderr
