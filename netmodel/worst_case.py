@@ -79,8 +79,11 @@ class LoadBounds:
         """Bounds that need no solver."""
         ceilings = self._lp.ceilings_mbps(evidence)
         # An arc carries at most its old load, and the traffic that moves onto it.
-        mbps = evidence.high_mbps + (fractions - self._old).maximum(0) @ ceilings
-        mbps = np.minimum(mbps, fractions @ ceilings)
+        arrivals = csr_array(fractions - self._old).maximum(0)
+        mbps = np.minimum(
+            evidence.high_mbps + _most_mbps(arrivals, ceilings, evidence),
+            _most_mbps(fractions, ceilings, evidence),
+        )
         if self._latest:
             arcs = list(self._latest)
             prices, paid = zip(*self._latest.values(), strict=True)
@@ -102,6 +105,25 @@ class LoadBounds:
         self._latest[arc] = prices, csr_array(paid[None])
         unpaid = (shares - paid).clip(min=0)
         return _priced(prices, evidence) + unpaid @ self._lp.ceilings_mbps(evidence), matrix
+
+
+def _most_mbps(shares: csr_array, ceilings: Floats, evidence: Evidence) -> Floats:
+    """By arc, a bound on these shares of the demands: no router sends more than its links carry.
+
+    The same holds for what it receives, and the lower of the two bounds is taken.
+    """
+    network, names = evidence.tomography.network, evidence.tomography.nodes
+    ends = [network.node_index[name] for name in names]
+    entries = shares.tocoo()
+    arcs, pairs = (np.asarray(axis, dtype=np.intp) for axis in entries.coords)
+    mbps = entries.data * ceilings[pairs]
+    size = len(network.tails) * len(names)
+    bounds = []
+    for end, side in zip(np.divmod(pairs, len(names)), (network.tails, network.heads), strict=True):
+        by_end = np.bincount(arcs * len(names) + end, mbps, size).reshape(-1, len(names))
+        attached_mbps = np.bincount(side, evidence.high_mbps, len(network.nodes))[ends]
+        bounds.append(np.minimum(by_end, attached_mbps).sum(axis=1))
+    return np.asarray(np.minimum(*bounds), dtype=float)
 
 
 def _priced(prices: Floats, evidence: Evidence) -> float:

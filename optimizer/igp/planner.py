@@ -218,10 +218,14 @@ def _protected_split(network: Network, traffic: Traffic, options: Options, split
     third_s = options.time_limit_s / 3
     bare = split(network, traffic, replace(options, protect="none", time_limit_s=third_s))
     free = replace(options.with_plain_routing(), time_limit_s=third_s)
-    unlimited = split(network, _as_known(traffic), free)
+    known = _as_known(traffic)
+    unlimited = _attempt(split, network, known, free, third_s)
+    if unlimited is None:  # A heuristic's single paths may overload what these routes do not.
+        free = replace(free, method="auto")
+        unlimited = split(network, known, free)
     has_limit = options.max_added_delay_ms is not None
     kept_on = frozenset(network.link_index) - bare.links_off
-    protected = split(network, _as_known(traffic), replace(free, links_kept_on=kept_on))
+    protected = split(network, known, replace(free, links_kept_on=kept_on))
     result = replace(_stamped(protected, options), routes=bare.routes, lower_bound_w=None)
     return replace(
         with_bound(result, unlimited.lower_bound_w),
@@ -241,6 +245,7 @@ def _stamped(result: Plan, options: Options) -> Plan:
     """With the claims that the verifier will hold it to."""
     return replace(
         result,
+        method=options.method,
         protect=options.protect,
         routing=options.routing,
         max_added_delay_ms=options.max_added_delay_ms,

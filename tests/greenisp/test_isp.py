@@ -99,6 +99,13 @@ def test_the_true_traffic_stays_within_what_a_plan_from_its_loads_states(seed, f
     assert sure.links_off
 
 
+def test_split_routing_from_link_loads_can_be_protected():
+    example = ROOT / "examples/isp"
+    network, trace = api.load(example / "links.csv", link_loads=example / "counters.csv.gz")
+    plan = api.plan(network, trace, api.Options("mp-mp", protect="link", gap=0.05))
+    assert (plan.method, plan.protect, bool(plan.links_off)) == ("mp-mp", "link", True)
+
+
 def test_the_live_policy_keeps_to_ecmp():
     """Split routing would carry the peak within alpha, and the IGP does not."""
     options = api.Options("mp-mp", routing="ecmp")
