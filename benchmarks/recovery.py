@@ -48,9 +48,9 @@ class _Trial(NamedTuple):
 
 
 _TRIALS = (
-    _Trial("cut", 12.3),
-    _Trial("cut", 12.3, wake_s=2),
-    _Trial("cut", 12.3, wake_s=2, protect="link"),
+    _Trial("cut", 17.3),
+    _Trial("cut", 17.3, wake_s=2),
+    _Trial("cut", 17.3, wake_s=2, protect="link"),
     _Trial("surge", 21.3, poll_s=10),
     _Trial("surge", 21.3, poll_s=10, wake_s=2),
     _Trial("surge", 7.3),
