@@ -21,9 +21,6 @@ StepSeconds = Annotated[float, Option(metavar="S", help="Real seconds for each s
 _STEPS, _STEP_S = 24, 12.0
 _POLLS_PER_STEP = 5
 _NEVER_S = 1e9
-# One thread serves all the emulated switches, so each is slow when all have work at once.
-# Waking 400 links of 373 switches keeps it busy for 15 to 20 s.
-_BUSY_S_PER_SWITCH = 0.1
 
 
 def demo(
@@ -116,7 +113,6 @@ def emulate(
     from greenisp.inputs import read_inputs
     from greenisp.report import page, sources
     from netmodel.formats.writing import require_writable
-    from ryuapp.timers import Hardware
 
     if not 1 <= step_seconds <= 3600:
         raise InputError(f"--step-seconds must be from 1 to 3600, not {step_seconds}")
@@ -141,14 +137,11 @@ def emulate(
         inputs.notes.warn(f"wake times run in real seconds, and {wake_s:g} s is more than a step")
     output.tell(inputs.notes)
     poll_s = step_seconds / _POLLS_PER_STEP if poll is None else poll
-    busy_s = _BUSY_S_PER_SWITCH * len(inputs.network.nodes)
     flags = {
         "http": http,
         "poll": poll_s,
         "interval": step_seconds / 2 if interval is None else interval,
         "min-dwell": step_seconds / 2 if min_dwell is None else min_dwell,
-        "switch-timeout": max(Hardware.switch_timeout_s, busy_s),
-        "wake-grace": max(Hardware.wake_grace_s, busy_s),
         "guard": guard,
         "max-changes": max_changes,
         "protect": protect,
