@@ -20,6 +20,7 @@ GRACE_S = 1.1
 """How long past its limit a search may run before it is abandoned."""
 _VERIFYING_GRACE_S = 1.4
 _VERIFYING_ON_CTRL_C_S = 0.3
+_WORTH_A_WAIT = 0.005
 _ROUNDING = 1e-6
 """The solver's own error stays below this share of the power."""
 
@@ -183,7 +184,7 @@ class Incumbent:
                 if self._safe is None:
                     raise
                 self.timed_out = True
-            self.verify_protection(deadline + _VERIFYING_GRACE_S)
+            self.verify_protection(deadline + (_VERIFYING_GRACE_S if self._gains_much else 0.0))
             return self._answer()
         except KeyboardInterrupt:
             if self._safe is None:
@@ -192,6 +193,11 @@ class Incumbent:
             if self.verifying_s < _VERIFYING_ON_CTRL_C_S:
                 self.verify_protection(time.monotonic() + _VERIFYING_ON_CTRL_C_S)
             raise PlanInterrupt(self._answer()) from None
+
+    @property
+    def _gains_much(self) -> bool:
+        """Whether the best candidate is worth being late for, beside the one that is verified."""
+        return not self._safe or saving(self.power_w, self._rank_of(self._safe)[0]) > _WORTH_A_WAIT
 
     def _plan_of(self, candidate: Candidate) -> Plan:
         problem = self.problem

@@ -75,8 +75,9 @@ def _best_plan(incumbent: Incumbent, start: Mask) -> Plan:
 def _shorten_routes(incumbent: Incumbent) -> None:
     """A search routes only until the traffic fits. The plan's splits should be the shortest."""
     problem, best = incumbent.problem, incumbent.best
-    if best and best.is_split and problem.seconds_left > 0:
-        routes = route(problem, best.links_on, problem.deadline)
+    deadline = problem.deadline - _FINISH_S_PER_STATE * problem.states
+    if best and best.is_split and time.monotonic() < deadline:
+        routes = route(problem, best.links_on, deadline)
         if routes and incumbent.best is best:
             incumbent.settle(replace(best, routes=fixed_routes(routes)))
 
@@ -99,7 +100,7 @@ class _Search:
         limit_s = problem.options.time_limit_s
         verifying_s = _FINISH_S_PER_STATE * problem.states
         if not self._incumbent.is_verified:
-            verifying_s = max(verifying_s, 1.3 * self._incumbent.verifying_s - GRACE_S)
+            verifying_s = max(verifying_s, 1.2 * self._incumbent.verifying_s)
         return problem.deadline - min(limit_s / 2, _FINISH_SHARE * limit_s + verifying_s)
 
     @property
