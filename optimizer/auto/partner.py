@@ -1,6 +1,7 @@
 """The second core's share of `auto`: a worker process that searches for plans."""
 
 import logging
+import pickle
 import threading
 import time
 from collections.abc import Iterator
@@ -34,6 +35,8 @@ class Partner:
         self._incumbent, self._start = incumbent, start
         self._has_tried_heuristics = False
         self._is_small = len(incumbent.problem.network.links) <= _FEW_LINKS
+        # The search fills the problem's caches, which must not happen while it is being pickled.
+        self._pickled_problem = pickle.dumps(incumbent.problem)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._relay, daemon=True)
 
@@ -65,7 +68,7 @@ class Partner:
             return
         try:
             with Worker[Candidate | None]() as worker:
-                worker.start(search_for_plans, problem, self._start)
+                worker.start(search_for_plans, self._pickled_problem, self._start)
                 known_w = problem.network.full_power_w
                 while worker.busy and not self._closing.is_set():
                     for candidate in worker.results(time.monotonic() + _POLL_S):
@@ -94,8 +97,9 @@ def _heuristics(problem: Problem) -> Iterator[Candidate]:
                 yield run.routing.candidate()
 
 
-def search_for_plans(problem: Problem, start: Mask) -> Iterator[Candidate | None]:
+def search_for_plans(pickled_problem: bytes, start: Mask) -> Iterator[Candidate | None]:
     """Yield ever better candidates, and None once the paper's heuristics have had their turn."""
+    problem: Problem = pickle.loads(pickled_problem)
     incumbent = Incumbent(problem)
     for candidate in _heuristics(problem):
         incumbent.offer(candidate)

@@ -130,6 +130,14 @@ def test_an_overload_is_reported():
         plan(diamond(), a_to_z(101), Options())
 
 
+def test_the_worker_gets_the_problem_as_it_was_before_the_search_began():
+    problem = Problem(diamond(), a_to_z(10), Options(time_limit_s=100))
+    helper = partner.Partner(Incumbent(problem), problem.pinned_links)
+    problem.demand[:] = 1e9
+    first = next(partner.search_for_plans(helper._pickled_problem, problem.pinned_links))
+    assert problem.power_w(first.links_on) == 27
+
+
 def crashing(*_):
     os.abort()
     yield
