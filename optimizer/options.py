@@ -15,6 +15,8 @@ SERIES_GAP = 0.005
 
 @dataclass(frozen=True)
 class Options:
+    """How one plan is made, and what it must satisfy."""
+
     method: str = "auto"
     alpha: float = 0.5
     """The highest link utilization allowed."""
@@ -77,6 +79,8 @@ class Options:
 
 @dataclass(frozen=True)
 class PolicyOptions:
+    """When the live policy plans, and how much room it leaves."""
+
     interval_s: float = 1800.0
     min_dwell_s: float = 1800.0
     """How long a device stays on, once woken, before it may sleep."""

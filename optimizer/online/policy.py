@@ -125,7 +125,8 @@ class Policy:
         self._pressed = pressed
         may_ask_again = current.links_off and since_s >= rules.interval_s / _EARLY_PLANS
         if since_s >= rules.interval_s:
-            reason = "the interval is over" if since_s < math.inf else f"a link is at {peak:.0%}"
+            is_first = since_s == math.inf
+            reason = f"the busiest link is at {peak:.0%}" if is_first else "the interval is over"
         elif pressed and (may_ask_again or not was_pressed):
             reason = f"a link is at {peak:.0%} and may pass alpha"
         else:

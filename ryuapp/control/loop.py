@@ -6,13 +6,12 @@ import math
 from netmodel.errors import GreenispError
 from netmodel.plan import Plan
 from netmodel.traffic import Traffic
-from netmodel.verify import TOLERANCE
 from netmodel.wording import listed
 from optimizer.online.policy import Decision, Policy, Request, Surge
 from ryuapp import timers
 from ryuapp.control.phases import FINISHED, IDLE, SETTLED, START, STOP, Alarm, Phase
 from ryuapp.control.planning import Planner
-from ryuapp.control.plans import has_same_shape, outcome, rebased, what_sleeps
+from ryuapp.control.plans import outcome, rebased, staleness, what_sleeps
 from ryuapp.control.readiness import Readiness
 from ryuapp.control.recovery import Recovery
 from ryuapp.control.routing import Routing
@@ -22,7 +21,7 @@ from ryuapp.power.ports import lower_ports, orders_to_lower
 from ryuapp.settings import Settings
 from ryuapp.state.event_log import Alert, EventLog
 from ryuapp.state.fabric import Fabric
-from ryuapp.state.surviving import surviving_network, unsteerable, with_foreign_load
+from ryuapp.state.surviving import unsteerable
 from ryuapp.state.tasks import Overtaken, RefusedError, Script, SwitchError, wait
 
 _STOP_ATTEMPTS = 3
@@ -87,7 +86,7 @@ class Control:
         routing = self._routing
         if self.phase is Phase.REFRESHING or (self.phase in IDLE and routing.needs_refresh):
             return False
-        return self.is_settled and not routing.interruption()
+        return self.is_settled and routing.serves_all_hosts and not routing.interruption()
 
     @property
     def has_routed(self) -> bool:
@@ -181,17 +180,8 @@ class Control:
         return self._readiness.allows_sleep(self.routed) and self._clock() >= self._no_plan_before
 
     def _staleness(self, plan: Plan, limit: float) -> str | None:
-        """Why the newest measurement forbids a plan to take capacity away, if it does."""
         leaving = plan.links_off - self._fabric.asleep
-        if not leaving:
-            return None
-        if self._enacting is None and (busy := leaving & self._spare_mbps.keys()):
-            return f"link {listed(busy)} carries traffic that is not the controller's"
-        network = with_foreign_load(plan.routes.network, self._spare_mbps)
-        peak = self._policy.peak(rebased(plan, network, plan.links_off))
-        if peak > limit + TOLERANCE:
-            return f"the newest measurement would put {peak:.0%} on a link"
-        return None
+        return staleness(plan, leaving, self._spare_mbps, self._policy, limit)
 
     # The loop
 
@@ -299,36 +289,35 @@ class Control:
         self.phase = phase
 
     def _follow_network(self) -> None:
-        """Carry the plan over to the network as it is now, with any link that someone has woken."""
+        before = self.routed
+        self._routing.follow_network()
         routed = self.routed
-        assert routed
-        network = surviving_network(self._fabric)
-        links_off = routed.links_off & frozenset(self._fabric.asleep)
-        if network == routed.routes.network and links_off == routed.links_off:
+        if routed is before or routed is None or before is None:
             return
-        if not has_same_shape(network, routed.routes.network):
-            self.alarm("the network has changed")
-            return
-        self._routing.routed = rebased(routed, network, links_off)
         if self._proposed:
-            self._proposed = rebased(self._proposed, network, self._proposed.links_off)
-        elif self._routing.routed.power_w != routed.power_w:
-            self._policy.fell_back(self._routing.routed, self._clock())
+            self._proposed = rebased(
+                self._proposed, routed.routes.network, self._proposed.links_off
+            )
+        elif routed.power_w != before.power_w:
+            self._policy.fell_back(routed, self._clock())
 
     # Saving power
 
     def _save_power(self, work: Request | Decision) -> Script[None]:
         self.phase = Phase.PLANNING
         self._next = None
+        were_asleep = frozenset(self._fabric.asleep)
         decision = work if isinstance(work, Decision) else (yield from self._ask_planner(work))
+        if isinstance(self._next, Request):  # It was made beside a plan that is about to change.
+            self._next = None
         assert self.plan
         plan = decision.plan
         if plan is None:
             self._events.clear(Alert.TRANSITION)
             self._events.tell(decision.reason)
-        elif reason := self._staleness(plan, self._settings.planning.alpha):
+        elif reason := self._objection(plan, were_asleep):
             self._events.totals.stale_plans += 1
-            self._events.tell(f"{reason}, so a plan that was made for older traffic is dropped")
+            self._events.tell(f"{reason}, so the plan that was just made is dropped")
             self._policy.fell_back(self.plan, self._clock())
         elif self._settings.dry_run:
             self._proposed = plan
@@ -345,6 +334,15 @@ class Control:
             self._events.tell(f"{decision.reason}: {outcome(plan)}")
         self._relief = None
         self.phase = Phase.STEADY
+
+    def _objection(self, plan: Plan, were_asleep: frozenset[str]) -> str | None:
+        """What has happened while a plan was made that forbids it, if anything."""
+        leaving = plan.links_off - self._fabric.asleep
+        if woken := leaving & were_asleep:
+            return f"someone has woken link {listed(woken)}"
+        if busy := leaving & self._spare_mbps.keys():
+            return f"link {listed(busy)} carries load that the controller's routes do not explain"
+        return self._staleness(plan, self._settings.planning.alpha)
 
     def _ask_planner(self, request: Request) -> Script[Decision]:
         began = self._clock()

@@ -44,6 +44,7 @@ class Recovery:
             yield from self._wait_for_quick_links()
             self._routing.alarm = None
             self._routing.routed_around = fabric.failures
+            self._alert_failures()  # Waking may take minutes, and the alert does not wait.
             if not (fabric.waking or fabric.asleep) or self._is_nearly_awake():
                 return
             with suppress(Overtaken):
@@ -110,7 +111,7 @@ class Recovery:
             return routing.interruption() or is_link_late
 
         plan = self._all_on(surviving_network(fabric))
-        self._raise_alerts(plan.routes.network)
+        self._alert_partition(plan.routes.network)
         before = routing.routed
         routing.routed = plan
         self._policy.fell_back(plan, self._clock())
@@ -133,11 +134,13 @@ class Recovery:
             return fallback_plan(network, Traffic.none(), planning, 1.0)
         return self._policy.all_on(network)
 
-    def _raise_alerts(self, surviving: Network) -> None:
-        fabric = self._fabric
+    def _alert_failures(self) -> None:
         # A port that the operator has shut is meant to be so, and is no failure.
-        down = fabric.failures._replace(shut=frozenset()).since(Failures())
+        down = self._fabric.failures._replace(shut=frozenset()).since(Failures())
         self._events.alert(Alert.FAILURE, f"routing around a failure: {down}" if down else None)
+
+    def _alert_partition(self, surviving: Network) -> None:
+        fabric = self._fabric
         ingress = set(map(fabric.port_map.name, fabric.hosts.switches_with_edges()))
         apart = listed(ingress - surviving.node_index.keys())
         if not is_whole(surviving):

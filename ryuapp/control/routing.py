@@ -2,9 +2,11 @@
 
 from netmodel.plan import Plan
 from ryuapp.control.phases import STOP, Alarm
+from ryuapp.control.plans import has_same_shape, rebased
 from ryuapp.forwarding.make_before_break import MakeBeforeBreak
 from ryuapp.state.fabric import Fabric
 from ryuapp.state.failures import Failures
+from ryuapp.state.surviving import surviving_network
 
 
 class Routing:
@@ -28,6 +30,17 @@ class Routing:
         if self.alarm is not STOP and failures != self.routed_around:
             return Alarm(failures.since(self.routed_around) or "a failure has changed")
         return self.alarm
+
+    def follow_network(self) -> None:
+        """Carry the plan over to the network as it is now, with any link that someone has woken."""
+        assert self.routed
+        before = self.routed.routes.network
+        network = surviving_network(self._fabric)
+        links_off = self.routed.links_off & frozenset(self._fabric.asleep)
+        if not has_same_shape(network, before):
+            self.raise_alarm(Alarm("the network has changed"))
+        elif network != before or links_off != self.routed.links_off:
+            self.routed = rebased(self.routed, network, links_off)
 
     @property
     def serves_all_hosts(self) -> bool:

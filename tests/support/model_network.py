@@ -107,7 +107,7 @@ class Model:
         weights = switch.outputs(in_port, target)
         for port, weight in weights.items():
             share = octets * (weight or 1) / (sum(weights.values()) or 1)
-            if self.is_live(dpid, port):
+            if self.is_live(dpid, port) and port != in_port:
                 switch.count(port, "tx", share, share / PACKET_BYTES)
                 if (dpid, port) in self.peers:
                     left = share * (1 - self.loss.get((dpid, port), 0))

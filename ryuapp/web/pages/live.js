@@ -38,7 +38,7 @@ function showState(state) {
     isKnown ? `${watts(powerW)} of ${watts(state.full_power_w)}, modeled` : "not known yet");
   tile("asleep", plan ? "Would sleep" : "Asleep", `${routers} of ${nodes.length} routers`, `and ${cables} of ${links.length} links`);
   tile("busiest", "Busiest link", percent(state.peak_utilization),
-    `alpha is ${percent(state.alpha)}; all wakes at ${percent(state.guard)}`);
+    `alpha is ${percent(state.alpha)}; the guard trips at ${percent(state.guard)}`);
   const protection = state.protect === "none" ? "no spare path is kept awake"
     : `${state.protect} protection costs ${watts(state.plan?.protection_cost_w ?? 0)}`;
   tile("safety", "Switches connected", nodes.length ? `${state.switches_connected} of ${nodes.length}` : `${state.switches_connected}`, protection);

@@ -5,35 +5,26 @@ the controller has had time, every pair that the working devices could join must
 that lasts must have an alert.
 """
 
+import random
 from dataclasses import replace
 
 import numpy as np
-from hypothesis import settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+import pytest
 
 from optimizer.options import Options
 from tests.ryuapp.forwarding.test_transitions import random_problem
 from tests.ryuapp.telemetry.test_hidden_faults import spoil
 from tests.support import flat, reference
-from tests.support.networks import seeds
 from tests.support.rig import SETTINGS, InlinePlanner, Rig
 
-choices = st.integers(0, 1000)
 _RECOVERY_S = 7
 _SILENCE_S = 13
 
 
-class Faults(RuleBasedStateMachine):
-    rig = None
+class Faults:
+    """A stateful test. Its steps come from a seed alone, so a failure can be replayed."""
 
-    @initialize(
-        seed=seeds,
-        protect=st.sampled_from(["none", "none", "link"]),
-        kind=st.sampled_from(["filed", "hooked", "discovered"]),
-        planning_s=st.sampled_from([0, 2]),
-    )
-    def build(self, seed, protect, kind, planning_s=0):
+    def __init__(self, seed, protect, kind, planning_s=0):
         network = random_problem(seed).network
         planner = InlinePlanner(options := Options("mp-mp", protect=protect))
         planner.delay_s = planning_s
@@ -78,26 +69,25 @@ class Faults(RuleBasedStateMachine):
     def pick_link(self, choice):
         return self.rig.network.links[choice % len(self.rig.network.links)].id
 
-    @invariant()
     def no_fault_lasts_without_an_alert(self):
         """A link that sleeps cannot be seen to be at fault, and nothing relies on it."""
-        if rig := self.rig:
-            rig.run_until(lambda: rig.status.alerts or not self.faulty_links_awake(), 25)
+        rig = self.rig
+        rig.run_until(lambda: rig.status.alerts or not self.faulty_links_awake(), 25)
 
     def faulty_links_awake(self):
         model = self.rig.model
         awake = (self.cut | self.lossy) - model.links_down()
         return {link for link in awake if model.dead.isdisjoint(dict(model.ends[link]))}
 
-    @rule(choice=choices, end=st.sampled_from([0, 1]), fault=st.sampled_from(["drop", "MTU"]))
     def spoil_a_link(self, choice, end, fault):
         self.lossy.add(link := self.pick_link(choice))
         spoil(self.rig, link, 1.0 if fault == "drop" else "small MTU", end)
         self.recover()
 
-    @rule(choice=choices, tables=st.sampled_from([{0, 1, 2}, {0}, {1}, {2}]))
     def wipe_a_table(self, choice, tables):
-        rig, repairs = self.rig, self.rig.totals.table_repairs
+        rig = self.rig
+        rig.run_for(0.1)  # A switch that has just connected is read, and that is no repair.
+        repairs = rig.totals.table_repairs
         rig.run_until(lambda: rig.status.ready)
         if (dpid := self.pick_switch(choice)) not in self.full:
             held = len(rig.model.switches[dpid].flows)
@@ -107,14 +97,13 @@ class Faults(RuleBasedStateMachine):
             is_asleep = rig.hooked and any(action == "sleep" for action, _ in rig.hook_calls)
             assert rig.totals.table_repairs > repairs or not has_lost or is_asleep
 
-    @rule(choice=choices)
     def fill_a_table(self, choice):
         self.full.add(dpid := self.pick_switch(choice))
         self.rig.model.switches[dpid].is_full = True
 
-    @rule(choice=choices)
     def silence_a_switch(self, choice):
         rig = self.rig
+        rig.run_for(0.1)
         rig.run_until(lambda: rig.status.ready)
         rig.silent.add(dpid := self.pick_switch(choice))
         rig.run_for(_SILENCE_S)
@@ -122,19 +111,16 @@ class Faults(RuleBasedStateMachine):
         rig.silent.clear()
         rig.run_for(_RECOVERY_S)
 
-    @rule(choice=choices, mbps=st.sampled_from([0, 20, 55]))
     def load_a_link_with_foreign_traffic(self, choice, mbps):
         self.rig.foreign_mbps = {self.pick_link(choice): mbps}
         self.rig.run_for(2)
 
-    @rule(choice=choices)
     def freeze_counters(self, choice):
         switch = self.rig.model.switches[self.pick_switch(choice)]
         switch.frozen = {"rules", "ports"}
         self.rig.run_for(4)
         switch.frozen = set()
 
-    @rule()
     def hand_over_to_a_standby(self):
         rig = self.rig
         rig.controllers.append(rig.new_controller(replace(rig.settings, standby=True)))
@@ -142,24 +128,20 @@ class Faults(RuleBasedStateMachine):
         del rig.controllers[0]
         rig.run_until(lambda: not rig.status.is_standby, within_s=5)
 
-    @rule(messages=st.integers(1, 40))
     def stop_in_the_middle(self, messages):
         rig = self.rig
         enough, end = len(rig.changes) + messages, rig.model.now + 4
         rig.run_until(lambda: len(rig.changes) >= enough or rig.model.now > end)
 
-    @rule(seed=seeds, factor=st.sampled_from([0, 0.1, 1, 3, 10]))
     def change_traffic(self, seed, factor):
         count = len(self.rig.model.hosts)
         mbps = np.random.default_rng(seed).uniform(0, 30 / count, (count, count)) * factor
         self.rig.mbps = {pair: rate for pair, rate in np.ndenumerate(mbps) if pair[0] != pair[1]}
         self.rig.run_for(1.5)
 
-    @rule()
     def kill_the_controller(self):
         self.rig.start()
 
-    @rule(choice=choices, seconds=st.sampled_from([0, 0.3, 3]))
     def break_a_control_channel(self, choice, seconds):
         rig = self.rig
         if rig.sessions:
@@ -169,21 +151,19 @@ class Faults(RuleBasedStateMachine):
             if dpid not in rig.model.dead:
                 rig.connect(dpid)
 
-    @rule(choice=choices)
     def cut_a_link(self, choice):
         self.cut.add(link := self.pick_link(choice))
         self.rig.model.set_cut(link, True)
         self.recover()
 
-    @precondition(lambda self: self.rig and self.cut)
-    @rule()
     def repair_a_link(self):
+        if not self.cut:
+            return
         self.rig.model.set_cut(link := min(self.cut), False)
         self.rig.run_for(_RECOVERY_S)
         self.cut.remove(link)
         self.rig.model.check_reachable(self.could_be_joined)
 
-    @rule(choice=choices, at_once=st.booleans())
     def restart_a_switch(self, choice, at_once):
         rig = self.rig
         dpid = 1 + choice % len(rig.model.switches)
@@ -200,23 +180,52 @@ class Faults(RuleBasedStateMachine):
             rig.set_power(dpid, True)
             self.recover()
 
-    def teardown(self):
-        if rig := self.rig:
-            rig.engine.stop()
-            rig.run_until(lambda: rig.engine.finished)
-            assert not rig.model.links_down() | rig.model.dead
+    def stop(self):
+        rig = self.rig
+        rig.engine.stop()
+        rig.run_until(lambda: rig.engine.finished)
+        assert not rig.model.links_down() | rig.model.dead
 
 
-TestFaults = Faults.TestCase
-TestFaults.settings = settings(max_examples=20, stateful_step_count=10)
+ANY = range(1000)
+STEPS = {
+    Faults.spoil_a_link: (ANY, (0, 1), ("drop", "MTU")),
+    Faults.wipe_a_table: (ANY, ({0, 1, 2}, {0}, {1}, {2})),
+    Faults.fill_a_table: (ANY,),
+    Faults.silence_a_switch: (ANY,),
+    Faults.load_a_link_with_foreign_traffic: (ANY, (0, 20, 55)),
+    Faults.freeze_counters: (ANY,),
+    Faults.hand_over_to_a_standby: (),
+    Faults.stop_in_the_middle: (range(1, 41),),
+    Faults.change_traffic: (ANY, (0, 0.1, 1, 3, 10)),
+    Faults.kill_the_controller: (),
+    Faults.break_a_control_channel: (ANY, (0, 0.3, 3)),
+    Faults.cut_a_link: (ANY,),
+    Faults.repair_a_link: (),
+    Faults.restart_a_switch: (ANY, (True, False)),
+}
+"""Each step, with the values that each of its arguments can take."""
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_traffic_flows_wherever_it_can_and_no_fault_lasts_without_an_alert(seed):
+    chance = random.Random(seed)
+    protect = chance.choice(["none", "none", "link"])
+    kind = chance.choice(["filed", "hooked", "discovered"])
+    faults = Faults(chance.randrange(2**31), protect, kind, planning_s=chance.choice([0, 2]))
+    for step in chance.choices(list(STEPS), k=12):
+        arguments = [chance.choice(values) for values in STEPS[step]]
+        print(faults.rig.model.now, step.__name__, *arguments)
+        step(faults, *arguments)
+        faults.no_fault_lasts_without_an_alert()
+    faults.stop()
 
 
 def test_a_path_through_a_switch_that_a_new_controller_cannot_read_is_drained():
-    faults = Faults()
-    faults.build(seed=4, protect="none", kind="filed")
+    faults = Faults(seed=4, protect="none", kind="filed")
     faults.kill_the_controller()
     faults.change_traffic(seed=562, factor=1)
     faults.kill_the_controller()
     faults.break_a_control_channel(choice=162, seconds=3)
     assert faults.rig.told("is out of reach")
-    faults.teardown()
+    faults.stop()

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import pytest
 
+from optimizer.online.policy import Decision
+from optimizer.options import PolicyOptions
 from ryuapp.state import links, switches
 from ryuapp.state.saved import SavedPort, SavedState
 from tests.ryuapp.control.test_engine import DEAR_LINKS, lab, sleeping
 from tests.support.flat import DISCOVERING, asleep, discovering
 from tests.support.programs import ROOT
-from tests.support.rig import InlinePlanner, Rig
+from tests.support.rig import SETTINGS, InlinePlanner, Rig
 
 WAKE = replace(DISCOVERING, only_wake=True)
 
@@ -149,3 +151,15 @@ def test_a_stale_state_file_does_not_overrule_the_switches_notes():
     rig.saved.save([tuple(SavedPort(*end, mac) for end, mac in zip(ends, macs, strict=True))])
     wake(rig)
     assert rig.model.links_down() == {link}
+
+
+def test_a_plan_made_before_the_operator_woke_a_link_does_not_put_it_back_to_sleep():
+    rig = sleeping(settings=replace(SETTINGS, policy=PolicyOptions(interval_s=1, min_dwell_s=30)))
+    stale, rig.planner.poll = rig.status.plan, lambda: None
+    rig.run_until(lambda: rig.planner.is_busy)
+    rig.model.set_disabled(rig.model.ends["a-dear"][0], False)
+    rig.run_for(1)
+    rig.planner.poll = lambda: vars(rig.planner).pop("poll") and Decision("late", stale)
+    rig.run_for(5)
+    assert rig.told("someone has woken link a-dear")
+    assert "a-dear" not in rig.model.links_down()
