@@ -82,12 +82,11 @@ def test_the_isp_at_peak_is_proven_near_optimal():
     assert result.power_w < plan(network, traffic, Options("mp-mp", seed=3)).power_w
 
 
-@pytest.mark.parametrize(
-    ("name", "gap"), [("6/10/30@20", 0.99), ("10/20/280", 0)], ids=["hasty", "hard"]
-)
-def test_it_is_no_worse_than_the_heuristics(name, gap):
+@pytest.mark.parametrize("name", ["6/10/30@20", "10/20/280"], ids=["in process", "by the worker"])
+def test_it_is_no_worse_than_the_heuristics(name):
+    """Any plan is within this gap, so only the wait for the heuristics keeps the search going."""
     network, traffic, alpha = builtin(f"synthetic:{name}")
-    options = Options(alpha=alpha, gap=gap, time_limit_s=5)
+    options = Options(alpha=alpha, gap=0.99, time_limit_s=100)
     result = plan(network, traffic, options)
     for method in ("mp-mp", "lf-lf"):
         with suppress(NoPlanError):
