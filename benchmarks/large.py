@@ -30,7 +30,6 @@ def discovery() -> Iterator[Row]:
             "Links": str(len(first.state["links"])),
             "Seconds to discover": f"{result['discovery_s']:.1f}",
             "CPU until it routes, s": f"{first.cpu_s:.1f}",
-            "Most links asleep": str(max(step["links_asleep"] for step in result["steps"])),
             "Packets lost": lost_of_sent(result),
         }
 

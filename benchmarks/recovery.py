@@ -80,6 +80,11 @@ def _most_asleep(snapshots: list[Snapshot]) -> int:
     return max(snapshot.links("asleep") for snapshot in snapshots)
 
 
+def _asleep_at(snapshots: list[Snapshot], at_s: float) -> int:
+    earlier = [each for each in snapshots if each.time < snapshots[0].time + at_s - 0.5]
+    return earlier[-1].links("asleep")
+
+
 def _quiet_s(snapshots: list[Snapshot], at_s: float) -> float:
     """From the end of the last transition until the fault."""
     struck = snapshots[0].time + at_s
@@ -163,7 +168,7 @@ def hidden_faults() -> Iterator[Row]:
             took_s = result["takeover_s"] or math.inf
         yield {
             "Fault": outcome["event"],
-            "Links asleep before": str(_most_asleep(snapshots)),
+            "Links asleep before": str(_asleep_at(snapshots, at_s)),
             "Packets lost": str(result["packets_lost"]),
             "Seconds": f"{took_s:.2f}",
             "Allowed": f"{allowed_s:g}",
