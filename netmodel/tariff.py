@@ -8,6 +8,8 @@ from netmodel.errors import InputError
 
 @dataclass(frozen=True)
 class Tariff:
+    """The price and the carbon intensity of electricity, which turn energy into money and CO2."""
+
     eur_per_kwh: float = 0.092
     """The paper's."""
     co2_g_per_kwh: float = 300.0

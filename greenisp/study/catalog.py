@@ -12,6 +12,8 @@ from netmodel.formats.csv_out import write_rows
 
 @dataclass(frozen=True)
 class Exhibit:
+    """A figure or a table of the paper, and how to make ours."""
+
     title: str
     draw: plots.Draw | None = None
     cells: Callable[[Study], Iterable[Cell]] = lambda study: ()

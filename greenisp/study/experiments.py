@@ -18,6 +18,8 @@ _HEURISTIC_LIMIT_S = 3600.0
 
 @dataclass(frozen=True)
 class Size:
+    """How many points each experiment has, and how long its solvers may take."""
+
     access_counts: tuple[int, ...]
     growth: tuple[int, ...]
     repeats: int
@@ -43,6 +45,8 @@ FULL = Size(
 
 @dataclass(frozen=True)
 class Study:
+    """The paper's experiments. Each method yields the runs of one."""
+
     size: Size
     base: Options
     """The seed, the solver and the gap."""

@@ -32,6 +32,8 @@ _KEY_OPTIONS = ("method", "alpha", "time_limit_s", "gap", "solver", "seed")
 
 @dataclass(frozen=True)
 class Run:
+    """One plan to make: a built-in network, the share of its peak traffic, and the options."""
+
     scenario: str
     factor: float
     options: Options

@@ -1,7 +1,6 @@
 """The control loop. Whenever it is in doubt, it wakes everything that works."""
 
 import logging
-import math
 
 from netmodel.errors import GreenispError
 from netmodel.plan import Plan
@@ -9,9 +8,10 @@ from netmodel.traffic import Traffic
 from netmodel.wording import listed
 from optimizer.online.policy import Decision, Policy, Request, Surge
 from ryuapp import timers
+from ryuapp.control.agenda import Agenda
 from ryuapp.control.phases import FINISHED, IDLE, SETTLED, START, STOP, Alarm, Phase
 from ryuapp.control.planning import Planner
-from ryuapp.control.plans import outcome, rebased, staleness, what_sleeps
+from ryuapp.control.plans import outcome, rebased, what_sleeps
 from ryuapp.control.readiness import Readiness
 from ryuapp.control.recovery import Recovery
 from ryuapp.control.routing import Routing
@@ -47,6 +47,7 @@ class Control:
         self._planner = planner
         self._clock = fabric.clock
         self._policy = Policy(fabric.port_map.network, settings.planning, settings.policy)
+        self._agenda = Agenda(settings, fabric, self._policy)
         self._routing = Routing(fabric, settings.planning.protect)
         self._recovery = Recovery(settings, fabric, events, self._routing, self._policy)
         self.phase = Phase.STARTING
@@ -55,13 +56,9 @@ class Control:
         self._proposed: Plan | None = None
         """In a dry run, the plan that would be in force."""
         self._enacting: Plan | None = None
-        self._relief: Plan | None = None
-        """The plan that answers a surge, until it is in force."""
         self._was_relieving = False
-        self._next: Request | Decision | None = None
-        self._spare_mbps: dict[str, float] = {}
+        """Whether a surge was being relieved at the last measurement."""
         self._stop_attempts_left: int | None = None
-        self._no_plan_before = -math.inf
 
     @property
     def routed(self) -> Plan | None:
@@ -121,7 +118,7 @@ class Control:
 
     def doubt_traffic(self, reason: str) -> None:
         """What is known of the traffic cannot be trusted, so nothing may sleep for a while."""
-        self._pause_planning()
+        self._agenda.pause()
         if self.phase is Phase.PLANNING or self._has_sleepers():
             self.alarm(reason)
 
@@ -137,8 +134,8 @@ class Control:
     def measured(
         self, traffic: Traffic, spare_mbps: dict[str, float], overload: str | None
     ) -> None:
-        self._policy.observe(traffic, self._clock())
-        self._spare_mbps = spare_mbps
+        agenda = self._agenda
+        agenda.observe(traffic, spare_mbps)
         if self.phase is Phase.WAKING_ALL or not self.routed:
             return
         if self.phase in IDLE and not self._routing.interruption():
@@ -148,40 +145,26 @@ class Control:
         assert self.plan
         if self._was_relieving:
             overload = None  # The ports have counted the very surge that is being relieved.
-        judged = self._relief or self.plan
-        match self._policy.step(judged, self._clock(), may_plan=self._may_plan()):
+        match agenda.step(self.plan, may_plan=self._may_plan()):
             case Surge() as surge:
-                self._take_surge(surge)
+                self._events.totals.guard_trips += 1
+                # In any other phase, the network is not as the policy takes it to be.
+                if not (self.phase in IDLE and agenda.relieve(surge)):
+                    self.alarm(surge.reason)
             case _ if overload and self._has_sleepers():
                 self.overloaded(overload)
             case Request() as request:
-                self._next = request
-        self._was_relieving = self._relief is not None
-        if self._enacting and (reason := self._staleness(self._enacting, self.guard)):
+                agenda.next = request
+        self._was_relieving = agenda.is_relieving
+        if self._enacting and (reason := agenda.staleness(self._enacting, self.guard)):
             self._events.totals.stale_plans += 1
             self.alarm(f"{reason}, so the plan under way is dropped")
 
-    def _take_surge(self, surge: Surge) -> None:
-        """Wake what the surge needs if the network is as the policy takes it to be, or else all."""
-        self._events.totals.guard_trips += 1
-        is_at_rest = self.phase in (Phase.STEADY, Phase.PLANNING) and not self._relief
-        if surge.plan and is_at_rest and not (self._settings.dry_run or self._spare_mbps):
-            self._relief = surge.plan
-            self._next = Decision(f"{surge.reason}; waking what that needs", surge.plan)
-        else:
-            self.alarm(surge.reason)
-
     def _may_plan(self) -> bool:
-        if self._relief:
-            return False
         if self.phase not in (Phase.STEADY, Phase.REFRESHING) or self._routing.interruption():
             return False
         assert self.routed
-        return self._readiness.allows_sleep(self.routed) and self._clock() >= self._no_plan_before
-
-    def _staleness(self, plan: Plan, limit: float) -> str | None:
-        leaving = plan.links_off - self._fabric.asleep
-        return staleness(plan, leaving, self._spare_mbps, self._policy, limit)
+        return self._readiness.allows_sleep(self.routed)
 
     # The loop
 
@@ -192,8 +175,8 @@ class Control:
                     yield from self._start()
                 elif alarm := self._routing.interruption():
                     yield from self._recover(alarm)
-                elif self._next:
-                    yield from self._save_power(self._next)
+                elif work := self._agenda.take():
+                    yield from self._save_power(work)
                 else:
                     yield from self._refresh()
                     yield timers.NEXT_TICK_S
@@ -207,17 +190,13 @@ class Control:
         self._events.totals.failed_transitions += 1
         self._events.clear(Alert.TRANSITION)  # So that each failure is told.
         self._events.alert(Alert.TRANSITION, f"a transition stopped: {error}")
-        self._pause_planning()
+        self._agenda.pause()
         self.fault("a transition stopped")
         if isinstance(error, RefusedError):
             return  # A switch that refuses once more is routed around, so this cannot spin.
         again_at = self._clock() + timers.RETRY_S
         routed_around = self._routing.routed_around
         yield from wait(lambda: self._clock() > again_at or self._fabric.failures != routed_around)
-
-    def _pause_planning(self) -> None:
-        pause_s = self._settings.policy.interval_s * timers.PAUSE_AFTER_FAILURE
-        self._no_plan_before = self._clock() + pause_s
 
     def _settle(self, began: float) -> None:
         self.phase = Phase.STEADY
@@ -254,8 +233,8 @@ class Control:
         is_first = not self.has_routed
         self.phase = Phase.WAKING_ALL
         self._proposed = None
-        self._relief = None
-        self._next = None
+        self._agenda.take()
+        self._agenda.end_relief()
         if self._fabric.asleep:
             self._events.tell(f"{alarm.text}; waking everything", alarm.level)
         yield from self._recovery.wake_all()
@@ -305,17 +284,16 @@ class Control:
 
     def _save_power(self, work: Request | Decision) -> Script[None]:
         self.phase = Phase.PLANNING
-        self._next = None
         were_asleep = frozenset(self._fabric.asleep)
         decision = work if isinstance(work, Decision) else (yield from self._ask_planner(work))
-        if isinstance(self._next, Request):  # It was made beside a plan that is about to change.
-            self._next = None
+        if isinstance(self._agenda.next, Request):  # It was made beside a plan that is changing.
+            self._agenda.take()
         assert self.plan
         plan = decision.plan
         if plan is None:
             self._events.clear(Alert.TRANSITION)
             self._events.tell(decision.reason)
-        elif reason := self._objection(plan, were_asleep):
+        elif reason := self._agenda.objection(plan, were_asleep):
             self._events.totals.stale_plans += 1
             self._events.tell(f"{reason}, so the plan that was just made is dropped")
             self._policy.fell_back(self.plan, self._clock())
@@ -332,17 +310,8 @@ class Control:
             self._events.totals.reconfigurations += 1
             self._events.clear(Alert.TRANSITION)
             self._events.tell(f"{decision.reason}: {outcome(plan)}")
-        self._relief = None
+        self._agenda.end_relief()
         self.phase = Phase.STEADY
-
-    def _objection(self, plan: Plan, were_asleep: frozenset[str]) -> str | None:
-        """What has happened while a plan was made that forbids it, if anything."""
-        leaving = plan.links_off - self._fabric.asleep
-        if woken := leaving & were_asleep:
-            return f"someone has woken link {listed(woken)}"
-        if busy := leaving & self._spare_mbps.keys():
-            return f"link {listed(busy)} carries load that the controller's routes do not explain"
-        return self._staleness(plan, self._settings.planning.alpha)
 
     def _ask_planner(self, request: Request) -> Script[Decision]:
         began = self._clock()
@@ -352,9 +321,9 @@ class Control:
                 yield timers.NEXT_TICK_S
                 if self._routing.interruption():
                     raise Overtaken
-                if isinstance(relief := self._next, Decision):
+                if isinstance(relief := self._agenda.next, Decision):
                     self._planner.cancel()
-                    self._next = None
+                    self._agenda.take()
                     return relief
                 yield from self._refresh()
         except (Overtaken, SwitchError):
@@ -362,7 +331,7 @@ class Control:
             raise
         except GreenispError as error:
             self._events.alert(Alert.PLANNER, f"planning failed: {error}")
-            self._pause_planning()
+            self._agenda.pause()
             self.alarm("there is no plan")
             raise Overtaken from None
         self._events.clear(Alert.PLANNER)
@@ -373,7 +342,8 @@ class Control:
         """Why to stop waiting for links to wake. A surge cannot wait for one that is late."""
         fabric = self._fabric
         late_before = self._clock() - timers.OVERDUE_S
-        if self._relief and any(fabric.links[k].due_at < late_before for k in fabric.waking):
+        is_late = any(fabric.links[link].due_at < late_before for link in fabric.waking)
+        if is_late and self._agenda.is_relieving:
             self.alarm("a link that a surge needs is late")
         return self._routing.interruption()
 

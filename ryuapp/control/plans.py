@@ -1,6 +1,5 @@
 """Small operations on the plans that the control loop holds."""
 
-from collections.abc import Set
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +7,7 @@ import numpy as np
 from netmodel.network import Network
 from netmodel.plan import Plan, Routes
 from netmodel.traffic import Traffic
-from netmodel.verify import TOLERANCE
 from netmodel.wording import asleep
-from optimizer.online.policy import Policy
-from ryuapp.state.surviving import with_foreign_load
 
 
 def has_same_shape(one: Network, other: Network) -> bool:
@@ -38,19 +34,6 @@ def rebased(plan: Plan, network: Network, links_off: frozenset[str]) -> Plan:
         power_w=power_w,
         full_power_w=network.full_power_w,
     )
-
-
-def staleness(
-    plan: Plan, leaving: Set[str], spare_mbps: dict[str, float], policy: Policy, limit: float
-) -> str | None:
-    """Why the newest measurement forbids a plan to take the `leaving` links away, if it does."""
-    if not leaving:
-        return None
-    network = with_foreign_load(plan.routes.network, spare_mbps)
-    peak = policy.peak(rebased(plan, network, plan.links_off))
-    if peak > limit + TOLERANCE:
-        return f"the newest measurement would put {peak:.0%} on a link"
-    return None
 
 
 def what_sleeps(plan: Plan) -> str:
