@@ -129,10 +129,10 @@ def test_a_link_that_only_others_use_does_not_sleep():
         assert "dear-z" not in rig.model.links_down()
 
 
-@pytest.mark.parametrize("frozen", [{"rules"}, {"ports"}, {"rules", "ports"}], ids=str)
+@pytest.mark.parametrize("frozen", ["rules", "ports", "rules ports"])
 def test_counters_that_stand_still_are_distrusted(frozen):
     rig = sleeping()
-    rig.model.switches[A].frozen = frozen
+    rig.model.switches[A].frozen = set(frozen.split())
     rig.run_until(lambda: "counters of a" in rig.status.alerts.get("counters", ""), within_s=6)
     rig.run_for(5)
     assert not rig.model.links_down()
