@@ -153,7 +153,7 @@ def run_facts(result: Result) -> dict[str, str]:
         f"{packets.duplicated:,} duplicated, {packets.misdelivered:,} misdelivered",
     }
     if result.queue_drops:
-        facts["Overload"] = f"{result.queue_drops:,} packets found a link full"
+        facts["Overload"] = f"about {result.queue_drops:,} packets found a link full"
     if result.discovery_s is not None:
         facts["Discovery"] = f"every link and host was known after {result.discovery_s:.1f} s"
     if result.takeover_s is not None:

@@ -78,8 +78,34 @@ def test_a_link_carries_its_capacity_and_no_more_even_after_a_restart(call):
     sent, lost = send(call, 3 * CAPACITY, 2)
     after = call(Lab.ports)
     assert sent - lost == pytest.approx(CAPACITY * (2 + BURST_S), rel=0.2)
-    assert after.queue_drops - before.queue_drops == pytest.approx(lost, rel=0.2)
+    # Open vSwitch offers a refused packet once more, and then gives up the rest of its batch.
+    assert 0 < after.queue_drops - before.queue_drops <= 2 * lost
     assert (after.sent_bytes - before.sent_bytes).tolist() == [(sent - lost) * FRAME_BYTES, 0]
+
+
+def frames_refused(lab, count):
+    frame = bytes.fromhex("020000000002 020000000001 88b5").ljust(FRAME_BYTES, b"\0")
+    refused = 0
+    with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as sender:
+        for _ in range(count):
+            try:
+                sender.sendto(frame, ("s1-eth1", 0))
+            except OSError:
+                refused += 1
+    return refused
+
+
+def test_a_full_link_counts_each_frame_that_it_refuses(call):
+    before = call(Lab.ports)
+    refused = call(frames_refused, 5 * CAPACITY)
+
+    def counted():
+        after = call(Lab.ports)
+        passed = (after.sent_bytes - before.sent_bytes)[0] / FRAME_BYTES
+        return passed, after.queue_drops - before.queue_drops
+
+    assert refused > CAPACITY
+    wait_for(lambda: counted() == (5 * CAPACITY - refused, refused))
 
 
 def test_probes_are_neither_limited_nor_counted(call):
