@@ -3,6 +3,8 @@
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 export PATH="$PATH:/usr/sbin:/sbin"
+# Python compiles each module at its first import. For pip to compile them all would take minutes.
+unset PYTHONDONTWRITEBYTECODE
 
 # Each argument is PROGRAM:PACKAGE, or :PACKAGE for one that is known to be missing.
 install_packages() {
@@ -47,7 +49,8 @@ install_python_packages() {
         "$python" -c 'import ensurepip' 2>/dev/null || install_packages ":$(basename "$python")-venv"
         echo "Installing Python packages into .venv (about 1 GB, most of it the CBC solver)." >&2
         [[ -x $root/.venv/bin/pip ]] || "$python" -m venv "$root/.venv"
-        (cd "$root" && .venv/bin/pip install -q --disable-pip-version-check -c constraints.txt -e "$1") >&2
+        (cd "$root" && .venv/bin/pip install -q --disable-pip-version-check --no-compile \
+            -c constraints.txt -e "$1") >&2
         echo "$wanted" >"$stamp"
     fi
     export PATH="$root/.venv/bin:$PATH"
