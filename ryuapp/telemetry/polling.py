@@ -204,6 +204,10 @@ class Poller:
         patience_s += self._settings.hardware.switch_timeout_s
         while True:
             yield from wait(lambda: self._clock() > self._believed_at + patience_s)
+            if self._fabric.is_busy and not self._fabric.asleep:
+                # Waking hundreds of links can silence all switches, and nothing is at risk.
+                self._believed_at = self._clock()
+                continue
             reason = "the traffic is no longer measured"
             self._events.alert(Alert.UNMEASURED, f"nothing sleeps, since {reason}")
             self._control.doubt_traffic(reason)

@@ -389,6 +389,17 @@ def test_with_protection_any_cut_is_mended_at_once(link):
     assert rig.delivers()
 
 
+def test_polls_that_stall_while_many_links_wake_raise_no_alert_until_that_is_over(monkeypatch):
+    rig = sleeping()
+    monkeypatch.setattr(timers, "PORT_MODS_PER_LINK_S", 12)  # As if there were 240 links.
+    rig.mbps[0, 1] = 70
+    rig.run_until(lambda: "asleep" not in rig.status.links.values())
+    rig.silent.update(rig.model.switches)
+    rig.run_for(18)
+    assert not rig.told("no longer measured")
+    rig.run_until(lambda: rig.told("no longer measured"), within_s=20)
+
+
 def test_switches_that_all_stall_while_many_links_wake_have_not_failed(monkeypatch):
     rig = sleeping()
     monkeypatch.setattr(timers, "PORT_MODS_PER_LINK_S", 12)  # As if there were 240 links.
