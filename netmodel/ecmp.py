@@ -15,7 +15,7 @@ from netmodel.arrays import Floats, Ints, Mask
 from netmodel.network import Network
 from netmodel.plan import Routes
 
-_EQUAL_COST = 1e-9
+EQUAL_COST = 1e-9
 """Costs that differ by less than this share are equal: only rounding has parted them."""
 _CELLS_AT_ONCE = 2_000_000
 
@@ -27,13 +27,14 @@ class Converged:
         self._network = network
         arcs = np.flatnonzero(np.repeat(links_on, 2))
         tails, heads = network.tails[arcs], network.heads[arcs]
-        cost = _costs(network, targets, arcs)
+        self.cost = cost = _costs(network, targets, arcs)
+        """By target and router, that of the shortest paths."""
         self.reaches: Mask = np.isfinite(cost)
         """By target and router, whether there is a path."""
 
         may_enter = network.transit | (np.arange(len(network.nodes)) == targets[:, None])
         onward = np.where(may_enter, cost, np.inf)[:, heads] + network.arc_weight[arcs]
-        allowed = np.where(self.reaches, cost * (1 + _EQUAL_COST), -1.0)
+        allowed = np.where(self.reaches, cost * (1 + EQUAL_COST), -1.0)
         rows, columns = np.nonzero(onward <= allowed[:, tails])
         self._rows, self._arcs = rows, arcs[columns]
         # A state is a target and a router, numbered as the cells of `cost` are.

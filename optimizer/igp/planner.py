@@ -14,12 +14,13 @@ from netmodel.network import Link, Network, Node
 from netmodel.plan import Plan, saving
 from netmodel.traffic import Traffic
 from netmodel.verify_claims import verify_claims
+from netmodel.verify_ecmp import reconvergence_s
 from optimizer.igp.judges import EcmpJudge, Judge
 from optimizer.igp.risk import risk_of
 from optimizer.igp.search import Search
 from optimizer.igp.split import SplitJudge
 from optimizer.igp.state import Igp, State
-from optimizer.incumbent import PlanInterrupt
+from optimizer.incumbent import GRACE_S, PlanInterrupt
 from optimizer.options import Options
 from optimizer.paper.greedy import HEURISTICS
 from optimizer.problem import Problem, with_bound
@@ -32,6 +33,9 @@ _SMALL = 2500
 """Terminals times routers."""
 _COMPARISON_SHARE = 0.15
 """Of the time limit, for each looser plan that shows what protection or the delay limit costs."""
+_VERIFYING_MARGIN = 1.5
+"""Routes are longer once links sleep, so each failure touches more of them."""
+_NO_TIME_S = 1e-3
 
 
 def plan(
@@ -46,6 +50,7 @@ def plan(
     _compile()
     if options.routing == "split" and options.protect != "none":
         return _protected_split(network, traffic, options, split)
+    options = _less_the_verifying(network, traffic, options)
     problem = _problem(network, traffic, options, options.time_limit_s)
     judge = _judge(problem)
     search = Search(judge)
@@ -121,6 +126,15 @@ def is_too_risky(traffic: Traffic, running: Plan, options: Options) -> bool:
     problem = Problem(running.routes.network, traffic, options)
     risk = risk_of(problem, Igp(problem))
     return risk is not None and not risk.allows(running.routes, problem.deadline)
+
+
+def _less_the_verifying(network: Network, traffic: Traffic, options: Options) -> Options:
+    """Shorten the search by the time that the verifier will need for the plan's failures."""
+    if options.protect == "none":
+        return options
+    verifying_s = _VERIFYING_MARGIN * reconvergence_s(network, traffic, options.protect)
+    spare_s = options.time_limit_s - max(0.0, verifying_s - GRACE_S)
+    return replace(options, time_limit_s=max(spare_s, _NO_TIME_S))
 
 
 def _problem(network: Network, traffic: Traffic, options: Options, limit_s: float) -> Problem:

@@ -13,22 +13,12 @@ import numpy as np
 from numba import njit
 
 from netmodel.arrays import Floats, Ints, Mask
+from netmodel.compiled import EMPTY, compiled
 from netmodel.paths import TIE
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 _UNSEEN, _START, _QUEUED = 0, 1, 2
-_EMPTY = cast(int, np.intp(0))
-"""For a plain 0, Numba would compile each function that takes it a second time."""
-
-
-def _compiled(function: _F) -> _F:
-    # Without Numba's runtime, passing an array to a function does not count references.
-    options: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "forceinline": True}
-    try:
-        return cast(_F, njit(cache=True, **options)(function))
-    except RuntimeError:  # There is no folder to keep the machine code in.
-        return cast(_F, njit(**options)(function))
 
 
 def _inlined(function: _F) -> _F:
@@ -81,7 +71,7 @@ class _Toward(NamedTuple):
     passing: Floats
 
 
-@_compiled
+@compiled
 def _push(scratch: Scratch, size: int, key: float, node: int) -> int:
     """Add a node to the binary heap, and return the heap's new size."""
     keys, nodes = scratch.heap_keys, scratch.heap_nodes
@@ -94,7 +84,7 @@ def _push(scratch: Scratch, size: int, key: float, node: int) -> int:
     return size + 1
 
 
-@_compiled
+@compiled
 def _pop(scratch: Scratch, size: int) -> tuple[int, int]:
     """Take the node with the least key from the heap. Return it, and the heap's new size."""
     keys, nodes = scratch.heap_keys, scratch.heap_nodes
@@ -113,14 +103,14 @@ def _pop(scratch: Scratch, size: int) -> tuple[int, int]:
     return least, size
 
 
-@_compiled
+@compiled
 def _toward(graph: Graph, links_on: Mask, row: int, tables: Tables, place: int) -> _Toward:
     return _Toward(
         graph.targets[row], links_on, tables.cost[place], tables.hops[place], tables.passing[place]
     )
 
 
-@_compiled
+@compiled
 def _cost_over(graph: Graph, way: _Toward, arc: int) -> float:
     """What it costs the arc's tail to reach the target over this arc."""
     head = graph.heads[arc]
@@ -129,7 +119,7 @@ def _cost_over(graph: Graph, way: _Toward, arc: int) -> float:
     return np.inf
 
 
-@_compiled
+@compiled
 def _is_next_hop(graph: Graph, way: _Toward, arc: int) -> bool:
     over = _cost_over(graph, way, arc)
     return over < np.inf and over <= way.cost[graph.heads[arc ^ 1]] * (1 + TIE)
@@ -140,7 +130,7 @@ def _arcs_from(graph: Graph, node: int) -> Ints:
     return graph.out[graph.first_out[node] : graph.first_out[node + 1]]
 
 
-@_compiled
+@compiled
 def _dijkstra(graph: Graph, way: _Toward, scratch: Scratch, size: int) -> None:
     """Lower the costs, working backward from the nodes in the heap."""
     while size:
@@ -156,7 +146,7 @@ def _dijkstra(graph: Graph, way: _Toward, scratch: Scratch, size: int) -> None:
                 size = _push(scratch, size, over, neighbor)
 
 
-@_compiled
+@compiled
 def _send(
     graph: Graph, way: _Toward, scratch: Scratch, starts: int, sign: float, loads_mbps: Floats
 ) -> None:
@@ -165,7 +155,7 @@ def _send(
     Nodes are visited farthest first, so each has heard from all that send to it.
     """
     pending, marks = scratch.pending, scratch.marks
-    size = _EMPTY
+    size = EMPTY
     for node in scratch.starts[:starts]:
         marks[node] = _START
         size = _push(scratch, size, -way.cost[node], node)
@@ -187,7 +177,7 @@ def _send(
                     size = _push(scratch, size, -way.cost[head], head)
 
 
-@_compiled
+@compiled
 def _count_hops(graph: Graph, way: _Toward, node: int) -> None:
     way.hops[node] = 0
     for arc in _arcs_from(graph, node):
@@ -195,7 +185,7 @@ def _count_hops(graph: Graph, way: _Toward, node: int) -> None:
             way.hops[node] += 1
 
 
-@_compiled
+@compiled
 def converge(
     graph: Graph, links_on: Mask, tables: Tables, loads_mbps: Floats, scratch: Scratch
 ) -> None:
@@ -204,14 +194,14 @@ def converge(
     for row in range(len(graph.targets)):
         way = _toward(graph, links_on, row, tables, row)
         way.cost[way.target] = 0.0
-        _dijkstra(graph, way, scratch, _push(scratch, _EMPTY, 0.0, way.target))
+        _dijkstra(graph, way, scratch, _push(scratch, EMPTY, 0.0, way.target))
         for node in range(count):
             _count_hops(graph, way, node)
             scratch.starts[node] = node
         _send(graph, way, scratch, count, 1.0, loads_mbps)
 
 
-@_compiled
+@compiled
 def _lose_hop(
     way: _Toward, node: int, scratch: Scratch, starts: int, orphans: int
 ) -> tuple[int, int]:
@@ -227,12 +217,12 @@ def _lose_hop(
     return starts, orphans
 
 
-@_compiled
+@compiled
 def _reroute(
     graph: Graph, old: _Toward, new: _Toward, links: Ints, loads_mbps: Floats, scratch: Scratch
 ) -> int:
     """Update `new`, a copy of `old` without these links. Return how many terminals are cut off."""
-    starts = orphans = _EMPTY
+    starts = orphans = EMPTY
     for link in links:
         for arc in range(2 * link, 2 * link + 2):
             if _is_next_hop(graph, old, arc):
@@ -249,7 +239,7 @@ def _reroute(
 
     for node in scratch.orphans[:orphans]:
         new.cost[node] = np.inf
-    size = _EMPTY
+    size = EMPTY
     for node in scratch.orphans[:orphans]:
         for arc in _arcs_from(graph, node):
             new.cost[node] = min(new.cost[node], _cost_over(graph, new, arc))
@@ -266,7 +256,7 @@ def _reroute(
     return cut_off
 
 
-@_compiled
+@compiled
 def shut(
     graph: Graph,
     links_on: Mask,
@@ -303,14 +293,14 @@ def shut(
     return cut
 
 
-@_compiled
+@compiled
 def longest_routes(
     graph: Graph, links_on: Mask, tables: Tables, length: Floats, longest: Floats, scratch: Scratch
 ) -> None:
     """Fill `longest`, which comes as zeros, with each node's longest route to each target."""
     for row in range(len(graph.targets)):
         way = _toward(graph, links_on, row, tables, row)
-        size = _EMPTY
+        size = EMPTY
         for node in range(len(graph.transit)):
             if way.hops[node]:
                 size = _push(scratch, size, way.cost[node], node)
@@ -322,7 +312,7 @@ def longest_routes(
                     longest[row, node] = max(longest[row, node], over)
 
 
-@_compiled
+@compiled
 def carry(
     graph: Graph, shares: Floats, demands: Floats, loads: Floats, passing: Floats, scratch: Scratch
 ) -> None:
