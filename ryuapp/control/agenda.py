@@ -49,7 +49,7 @@ class Agenda:
         if not surge.plan or self.is_relieving or self._spare_mbps or self._settings.dry_run:
             return False
         self._relief = surge.plan
-        self.next = Decision(f"{surge.reason}; waking what that needs", surge.plan)
+        self.next = Decision("the surge is relieved", surge.plan)
         return True
 
     def take(self) -> Request | Decision | None:

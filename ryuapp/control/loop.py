@@ -149,7 +149,9 @@ class Control:
             case Surge() as surge:
                 self._events.totals.guard_trips += 1
                 # In any other phase, the network is not as the policy takes it to be.
-                if not (self.phase in IDLE and agenda.relieve(surge)):
+                if self.phase in IDLE and agenda.relieve(surge):
+                    self._events.tell(f"{surge.reason}; waking what that needs", logging.WARNING)
+                else:
                     self.alarm(surge.reason)
             case _ if overload and self._has_sleepers():
                 self.overloaded(overload)

@@ -136,7 +136,8 @@ def test_a_discovered_network_and_a_standby_that_takes_over(file):
     events = "{at_s: 1, do: stall, for_s: 1}", "{at_s: 9, do: failover}"
     scenario = file(f"events: [{', '.join(events)}]")
     flags = "--packet-rate=200", "--method=mp-mp", f"--scenario={scenario}", ANY_PORT
-    result = greenisp_json(*documented("emulate --discover"), *flags)
+    # At the full peak, one noisy poll would be enough to trip the guard and wake links.
+    result = greenisp_json(*documented("emulate --discover"), *flags, "--scale=0.5")
     assert result["packets_sent"] > 1000
     assert result["packets_lost"] == 0
     assert result["discovery_s"] > 0

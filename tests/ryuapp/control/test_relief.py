@@ -26,7 +26,8 @@ def surging(wake_s, is_planning):
 @pytest.mark.parametrize(("wake_s", "is_planning"), [(0, False), (0, True), (4, True)])
 def test_a_surge_wakes_only_the_cheapest_way_that_it_needs(wake_s, is_planning):
     rig = surging(wake_s, is_planning)
-    rig.run_until(lambda: rig.told("waking what that needs"), within_s=wake_s + 3)
+    assert rig.told("over the guard's 60%; waking what that needs")
+    rig.run_until(lambda: rig.told("the surge is relieved"), within_s=wake_s + 3)
     rig.run_for(5)
     assert rig.model.links_down() == DEAR_LINKS
     assert rig.totals.guard_trips == 1
