@@ -7,7 +7,6 @@ imports none of their routing code, so that one mistake cannot both make a plan 
 import time
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import csr_array, eye_array, hstack, vstack
 from scipy.sparse.csgraph import dijkstra
 
@@ -91,6 +90,8 @@ class Congestion:
 
     def _solve_master(self, limit: float) -> tuple[Floats, Floats]:
         """Mix the columns. Return each arc's price, and what each target pays at those prices."""
+        from scipy.optimize import linprog  # It is slow to import, and most runs never need it.
+
         columns, rows = len(self._owners), int(self._watched.sum())
         mixes = csr_array(
             (np.ones(columns), (self._owners, np.arange(columns))),

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
@@ -89,6 +88,8 @@ def _along_layers(graph: csr_array, layer: Ints) -> Floats:
     What hangs together below a layer stays together, and parents sit over it. Isotonic regression
     moves the parents as little as keeps them apart.
     """
+    from scipy.optimize import isotonic_regression  # It is slow to import, and only maps need it.
+
     keys = []
     for depth in range(1, layer.max() + 1):
         below, above = layer >= depth, np.flatnonzero(layer == depth - 1)

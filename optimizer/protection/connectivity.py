@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from copy import copy
 from typing import cast
 
-import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -129,6 +128,8 @@ def _blocks(problem: Problem) -> Iterator[tuple[int, list[int]]]:
 
     A port is a terminal, or a router that all paths to some terminals beyond the block must pass.
     """
+    import networkx as nx  # It is slow to import, and plans with no protection never need it.
+
     network = problem.network
     graph: nx.Graph[int] = nx.Graph()
     graph.add_edges_from(zip(network.tails.tolist(), network.heads.tolist(), strict=True))

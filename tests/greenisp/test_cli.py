@@ -12,6 +12,7 @@ from tests.support.programs import (
     SHARED,
     descendants,
     greenisp,
+    greenisp_here,
     greenisp_json,
     needs_shared,
     processes,
@@ -65,14 +66,18 @@ def test_export_plan_and_check(tmp_path):
     ],
 )
 def test_failures_name_their_cause(arguments, status, cause):
-    done = greenisp(*arguments.split(), status=status)
+    is_offline = arguments.split()[0] not in ("controller", "emulate", "demo", "wake")
+    done = (greenisp_here if is_offline else greenisp)(*arguments.split(), status=status)
     assert cause in done.stderr
     assert done.stdout == ""
 
 
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
-    [(["--help"], {"numpy"}), (["plan", "isp:1/2"], {"mininet", "os_ken", "eventlet"})],
+    [
+        (["--help"], {"numpy"}),
+        (["plan", "isp:1/2"], {"mininet", "os_ken", "eventlet", "networkx", "numba"}),
+    ],
 )
 def test_heavy_imports_are_lazy(arguments, unwanted):
     command = [sys.executable, "-X", "importtime", "-m", "greenisp", *arguments]
@@ -87,7 +92,7 @@ def test_an_independent_checker_accepts_the_plans(row, tmp_path):
     folder, file = SHARED / "cases" / row["case"], tmp_path / "plan.json"
     network, traffic = folder / "network.json", folder / "traffic.csv.gz"
     terms = ["--alpha", str(row["alpha"]), "--scale", str(row["scale"])]
-    greenisp("plan", network, "--traffic", traffic, *terms, "--time-limit", 3, "--out", file)
+    greenisp_here("plan", network, "--traffic", traffic, *terms, "--time-limit", 3, "--out", file)
     subprocess.run(
         [sys.executable, SHARED / "tools/check_plan.py", network, traffic, file, *terms], check=True
     )
@@ -111,7 +116,9 @@ def test_the_checker_accepts_every_method(method, tmp_path):
         "--out",
         file,
     ]
-    result = greenisp_json("plan", network, "--traffic", traffic, *options)
+    result = json.loads(
+        greenisp_here("plan", network, "--traffic", traffic, *options, "--json").stdout
+    )
     alpha = "inf" if method == "steiner" else "1"
     checker = [sys.executable, SHARED / "tools/check_plan.py"]
     subprocess.run([*checker, network, traffic, file, "--alpha", alpha], check=True)

@@ -1,12 +1,17 @@
 """Running the command line, and finding the reference material beside the checkout."""
 
+import io
 import json
+import signal
 import subprocess
 import sys
 import time
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import pytest
+
+from greenisp import cli
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
@@ -21,6 +26,17 @@ def greenisp(*arguments, status=0):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def greenisp_here(*arguments, status=0):
+    """The same in this process, which spares a table of cases a second of imports for each."""
+    out, said = io.StringIO(), io.StringIO()
+    on_sigterm = signal.getsignal(signal.SIGTERM)
+    with chdir(ROOT), redirect_stdout(out), redirect_stderr(said), pytest.raises(SystemExit) as end:
+        cli.main(list(map(str, arguments)))
+    signal.signal(signal.SIGTERM, on_sigterm)
+    assert end.value.code == status, said.getvalue()
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), said.getvalue())
 
 
 def greenisp_json(*arguments, status=0):
