@@ -1,5 +1,6 @@
 """From options with ECMP, a delay limit or link loads to a verified plan and its bound."""
 
+import logging
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -35,7 +36,7 @@ _COMPARISON_SHARE = 0.15
 """Of the time limit, for each looser plan that shows what protection or the delay limit costs."""
 _VERIFYING_MARGIN = 1.5
 """Routes are longer once links sleep, so each failure touches more of them."""
-_NO_TIME_S = 1e-3
+_NO_TIME_S = 1e-9
 
 
 def plan(
@@ -80,7 +81,7 @@ def plan(
             # In a series of plans for a small network, the bounds would take most of the time.
             if options.links_off_now is None or problem.demand.size > _SMALL:
                 relaxed = _relaxed(network, judge, split)
-        if options.protect != "none":
+        if options.protect != "none" and options.time_limit_s > _NO_TIME_S:
             bare = looser(replace(options, protect="none"))
         if options.max_added_delay_ms is not None:
             free = replace(options, max_added_delay_ms=None)
@@ -132,9 +133,16 @@ def _less_the_verifying(network: Network, traffic: Traffic, options: Options) ->
     """Shorten the search by the time that the verifier will need for the plan's failures."""
     if options.protect == "none":
         return options
+    started = time.monotonic()
     verifying_s = _VERIFYING_MARGIN * reconvergence_s(network, traffic, options.protect)
-    spare_s = options.time_limit_s - max(0.0, verifying_s - GRACE_S)
-    return replace(options, time_limit_s=max(spare_s, _NO_TIME_S))
+    reserved_s = time.monotonic() - started + max(0.0, verifying_s - GRACE_S)
+    if reserved_s >= options.time_limit_s and verifying_s > GRACE_S:
+        logging.getLogger("greenisp").warning(
+            "warning: verifying a protected plan would take about %.0f s here, which leaves no "
+            "time to search; give a --time-limit of twice that or more",
+            verifying_s,
+        )
+    return replace(options, time_limit_s=max(options.time_limit_s - reserved_s, _NO_TIME_S))
 
 
 def _problem(network: Network, traffic: Traffic, options: Options, limit_s: float) -> Problem:

@@ -197,3 +197,14 @@ def test_a_walk_from_links_that_break_the_limit_finds_the_best():
     search = Search(judges.EcmpJudge(problem))
     search.cross_over(np.array([False, True, False, False, False]), problem.deadline)
     assert search.best.links_on.tolist() == [False, False, False, False, True]
+
+
+@pytest.mark.parametrize(("limit_s", "has_time"), [(10, False), (200, True)])
+def test_a_limit_that_the_verifier_would_fill_is_explained(monkeypatch, caplog, limit_s, has_time):
+    monkeypatch.setattr(planner, "reconvergence_s", lambda *_: 40.0)
+    nodes = Node("a", "access", 1), Node("z", "access", 1)
+    network = Network("", nodes, tuple(Link(f"l{i}", "a", "z", 100, 1) for i in range(3)))
+    options = replace(ECMP, method="mp-mp", protect="link", time_limit_s=limit_s)
+    plan = methods.plan(network, a_to_z(10), options)
+    assert len(plan.links_off) == (1 if has_time else 0)
+    assert ("about 60 s here" in caplog.text) is not has_time
