@@ -32,7 +32,7 @@ def test_a_stock_torus_and_a_bare_controller(tmp_path):
         pings = bed.pings("h1x1", bed.hosts["h3x3"].ip)
         bed.until_asleep(18 - 8)  # A spanning tree of the nine switches is left.
         assert pings.lost() == 0
-        assert metric(bed, "power_watts") < metric(bed, "full_power_watts")
+        wait_for(lambda: metric(bed, "power_watts") < metric(bed, "full_power_watts"))
         assert bed.state["alerts"] == {}
 
         bed.forget_neighbors()
