@@ -47,7 +47,7 @@ install_python_packages() {
         find_python >/dev/null 2>&1 || install_packages python3.11:python3.11 # Ubuntu 22.04
         python=$(find_python)
         "$python" -c 'import ensurepip' 2>/dev/null || install_packages ":$(basename "$python")-venv"
-        echo "Installing Python packages into .venv (about 1 GB, most of it the CBC solver)." >&2
+        echo "Installing Python packages into .venv (about 1.3 GB, half of it the CBC solver)." >&2
         [[ -x $root/.venv/bin/pip ]] || "$python" -m venv "$root/.venv"
         (cd "$root" && .venv/bin/pip install -q --disable-pip-version-check --no-compile \
             -c constraints.txt -e "$1") >&2
