@@ -133,6 +133,7 @@ def _less_the_verifying(network: Network, traffic: Traffic, options: Options) ->
     """Shorten the search by the time that the verifier will need for the plan's failures."""
     if options.protect == "none":
         return options
+    _compile_the_verifier()
     started = time.monotonic()
     verifying_s = _VERIFYING_MARGIN * reconvergence_s(network, traffic, options.protect)
     reserved_s = time.monotonic() - started + max(0.0, verifying_s - GRACE_S)
@@ -292,11 +293,21 @@ def _least_w(network: Network, result: Plan, looser: Plan | None) -> float | Non
     return min(result.power_w, network.power_w(looser.nodes_off, looser.links_off))
 
 
+def _smallest_network() -> Network:
+    nodes = Node("a", "access", 1), Node("b", "access", 1)
+    return Network("", nodes, (Link("ab", "a", "b", 1, 1),))
+
+
+@cache
+def _compile_the_verifier() -> None:
+    """As `_compile` does for the search. Only protected plans need this code."""
+    reconvergence_s(_smallest_network(), Traffic.none(), "link")
+
+
 @cache
 def _compile() -> None:
     """Have Numba compile or load its code now, so that no time limit pays for that."""
-    nodes = Node("a", "access", 1), Node("b", "access", 1)
-    network = Network("", nodes, (Link("ab", "a", "b", 1, 1),))
+    network = _smallest_network()
     problem = Problem(network, Traffic.none(), Options())
     state = Igp(problem).converged(problem.everything)
     state.without(np.array([0])).delay_ms()

@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies
 
 import greenisp
+from netmodel import reconvergence
 from netmodel.network import Link, Network, Node
 from netmodel.traffic import Traffic
 from optimizer import methods
@@ -208,3 +210,19 @@ def test_a_limit_that_the_verifier_would_fill_is_explained(monkeypatch, caplog, 
     plan = methods.plan(network, a_to_z(10), options)
     assert len(plan.links_off) == (1 if has_time else 0)
     assert ("about 60 s here" in caplog.text) is not has_time
+
+
+def test_compiling_the_verifier_is_not_charged_to_the_time_limit(monkeypatch):
+    compile_s, clock = iter([1000.0]), planner.time.monotonic
+    spent_s = []
+    real = reconvergence._reconverge
+
+    def slow_at_first(*arguments):
+        spent_s.append(next(compile_s, 0.0))
+        real(*arguments)
+
+    monkeypatch.setattr(reconvergence, "_reconverge", slow_at_first)
+    monkeypatch.setattr(planner, "time", SimpleNamespace(monotonic=lambda: clock() + sum(spent_s)))
+    planner._compile_the_verifier.cache_clear()
+    options = replace(ECMP, protect="link", time_limit_s=100)
+    assert planner._less_the_verifying(diamond(), a_to_z(10), options).time_limit_s > 50
