@@ -344,8 +344,8 @@ class Control:
         """Why to stop waiting for links to wake. A surge cannot wait for one that is late."""
         fabric = self._fabric
         late_before = self._clock() - timers.OVERDUE_S
-        is_late = any(fabric.links[link].due_at < late_before for link in fabric.waking)
-        if is_late and self._agenda.is_relieving:
+        late = (fabric.links[link].due_at < late_before for link in fabric.waking)
+        if self._agenda.is_relieving and any(late):
             self.alarm("a link that a surge needs is late")
         return self._routing.interruption()
 
