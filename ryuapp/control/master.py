@@ -98,7 +98,16 @@ class Master:
         return None if self.control.is_settled else "the routes could not be restored"
 
     def take_outbox(self) -> list[Batch]:
+        """Every order leaves by this way, so the state file lists a link before it goes down."""
+        self._save_sleepers()
         return self._tasks.take_outbox()
+
+    def _save_sleepers(self) -> None:
+        fabric = self.fabric
+        # Until the switches have been read, the file may know more than the fabric does.
+        if self.control.has_routed and fabric.in_sync and fabric.lowered != self._saved_links:
+            self._saved_links = set(fabric.lowered)
+            self._topology.save()
 
     # Events
 
@@ -163,9 +172,6 @@ class Master:
         if not self._settings.only_wake:
             self._tracker.check()
         self._alert_quarantines()
-        if self.control.has_routed and fabric.in_sync and fabric.lowered != self._saved_links:
-            self._saved_links = set(fabric.lowered)
-            self._topology.save()
 
     def _start_main_tasks(self) -> None:
         self._tasks.ensure("control", self.control.run())

@@ -51,12 +51,14 @@ def test_wake_needs_no_file_and_loses_no_packet(start):
     assert (rig.model.links_down(), rig.delivers()) == (set(), True)
 
 
-def test_the_saved_file_stands_in_for_notes_that_the_switches_have_lost(tmp_path):
+@pytest.mark.parametrize("links_down", [1, 2, 3])
+def test_the_saved_file_stands_in_for_lost_notes_from_the_moment_a_port_goes_down(
+    tmp_path, links_down
+):
     rig = discovering()
     rig.saved = SavedState(tmp_path / "new" / "state.json")
     rig.start()
-    rig.run_until(lambda: len(rig.model.links_down()) == 3 and rig.status.ready)
-    rig.run_for(1)
+    rig.run_until(lambda: len(rig.model.links_down()) == links_down)
     wipe_all(rig)
     rig.saved = SavedState(tmp_path / "new" / "state.json")
     wake(rig)
