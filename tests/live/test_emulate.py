@@ -27,6 +27,7 @@ from tests.support.programs import (
     greenisp_json,
     needs_shared,
     processes,
+    running,
     wait_for,
 )
 
@@ -146,7 +147,7 @@ def test_a_discovered_network_and_a_standby_that_takes_over(file):
 
 
 def controller_of(pids):
-    return next(p for p in pids if b"\0controller\0" in Path(f"/proc/{p}/cmdline").read_bytes())
+    return running("controller", pids)[0]
 
 
 ENDINGS = {

@@ -3,17 +3,15 @@
 import os
 import signal
 from dataclasses import replace
-from pathlib import Path
 
 from emulation.inside import Lab
 from netmodel.formats.native import write_network
 from tests.support.bench import BUSY, DEAR_LINKS, QUIET, bench, live_diamond
-from tests.support.programs import descendants, greenisp, wait_for
+from tests.support.programs import descendants, greenisp, running, wait_for
 
 
 def planners():
-    commands = ((pid, Path(f"/proc/{pid}/cmdline")) for pid in descendants(os.getpid()))
-    return [pid for pid, path in commands if b"optimizer.runtime.worker" in path.read_bytes()]
+    return running("optimizer.runtime.worker", descendants(os.getpid()))
 
 
 def test_crashes_and_a_surge_lose_nothing():
