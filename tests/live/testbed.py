@@ -48,6 +48,11 @@ def start(lab, name, log, *command):
         _inside[name] = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=out, stderr=out)
 
 
+def _signal(lab, names, number):
+    for name in names:
+        _inside[name].send_signal(number)
+
+
 def finish(lab, name, number=None):
     if number:
         _inside[name].send_signal(number)
@@ -136,6 +141,7 @@ class Bed:
         self.hosts, self.cables = self.call(_start_mininet, topo, options)
         """`cables` has the two interfaces of each link between switches."""
         self.logs = []
+        self._ping_streams = []
 
     def run(self, *command):
         return self.call(Lab.run, *map(str, command))
@@ -194,8 +200,11 @@ class Bed:
         return self.call(_ping_all, hosts or list(self.hosts))
 
     def forget_neighbors(self):
+        """Pings pause meanwhile, or a host would itself drop one that is waiting for ARP."""
+        self.call(_signal, self._ping_streams, signal.SIGSTOP)
         for host in self.hosts:
             self.on(host, "ip neighbor flush all")
+        self.call(_signal, self._ping_streams, signal.SIGCONT)
 
     def pings(self, host, address):
         """Start a stream of pings, once one has been answered."""
@@ -203,6 +212,7 @@ class Bed:
         log = self.folder / f"ping-{host}-{address}.log"
         command = *self._within(host), "ping", "-n", f"-i{PING_GAP_S}", "-w230", address
         self.call(start, log.name, log, *command)
+        self._ping_streams.append(log.name)
         return Pings(log)
 
 
